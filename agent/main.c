@@ -1,0 +1,73 @@
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "cmd/cmd.h"
+#include "util/log.h"
+
+#pragma weak cmd_doctor
+#pragma weak cmd_record
+#pragma weak cmd_report
+#pragma weak cmd_top
+#pragma weak cmd_whatif
+#pragma weak cmd_dump
+#pragma weak cmd_run
+
+static const struct command {
+	const char *name;
+	int (*run)(int argc, char **argv);
+	const char *summary;
+} commands[] = {
+	{ "top", cmd_top, "watch a server, or step through a capture, in a dashboard" },
+	{ "report", cmd_report, "explain a capture, or the next seconds of a server" },
+	{ "record", cmd_record, "write a server's events to a file or a directory" },
+	{ "whatif", cmd_whatif, "replay a capture under other settings" },
+	{ "doctor", cmd_doctor, "say what will work on this host, without attaching" },
+	{ "run", cmd_run, "start a server or a client under the preload library" },
+	{ "dump", cmd_dump, "print a capture's events" },
+};
+
+static void usage(FILE *out)
+{
+	fputs("Usage: innoscope COMMAND [OPTION...]\n\n"
+	      "Explains send stalls and buffer-pool hit-rate drops of a running MySQL or MariaDB.\n\n",
+	      out);
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
+		fprintf(out, "  %-8s %s\n", commands[i].name, commands[i].summary);
+	fputs("\nExamples:\n"
+	      "  sudo innoscope report -d 10        what is wrong right now\n"
+	      "  sudo innoscope record -o cap       record until Ctrl-C\n"
+	      "  innoscope report cap               explain it, on any machine\n"
+	      "\n'innoscope COMMAND --help' lists a command's options; --version prints the version.\n",
+	      out);
+}
+
+static int dispatch(int argc, char **argv)
+{
+	if (argc < 1) {
+		usage(stderr);
+		return STATUS_USAGE;
+	}
+	if (!strcmp(argv[0], "--help") || !strcmp(argv[0], "-h") || !strcmp(argv[0], "help")) {
+		usage(stdout);
+		return STATUS_OK;
+	}
+	if (!strcmp(argv[0], "--version") || !strcmp(argv[0], "-V")) {
+		puts("innoscope " INNOSCOPE_VERSION);
+		return STATUS_OK;
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
+		if (!strcmp(argv[0], commands[i].name) && commands[i].run)
+			return commands[i].run(argc, argv);
+	}
+	return log_fail(STATUS_USAGE, "unknown command '%s'; see 'innoscope --help'", argv[0]);
+}
+
+int main(int argc, char **argv)
+{
+	int status = dispatch(argc - 1, argv + 1);
+
+	if ((fflush(stdout) || ferror(stdout)) && status == STATUS_OK)
+		return log_fail(STATUS_FAILED, "cannot write the output: %s", strerror(errno));
+	return status;
+}

@@ -1,0 +1,50 @@
+/* A server's executable. Addresses here are the file's own; add the load bias for memory. */
+#ifndef TARGET_IMAGE_H
+#define TARGET_IMAGE_H
+
+#include "util/base.h"
+
+struct image;
+
+struct span {
+	u64 start;
+	u64 size;
+};
+
+/* These return a negative errno and print nothing. The image takes over @fd, not @data. */
+int image_open(int fd, struct image **image);
+int image_open_memory(void *data, size_t size, struct image **image);
+/* Adds the symbols of the debug file with this build id, if @root_fd's tree has one. */
+void image_load_debug(struct image *image, int root_fd);
+void image_close(struct image *image);
+
+bool image_is_x86_64(const struct image *image);
+const char *image_build_id(const struct image *image);
+/* The richest symbol table found: ".symtab", "debug file" or ".dynsym". */
+const char *image_symbol_source(const struct image *image);
+u64 image_entry(const struct image *image);
+
+/*
+ * Symbols named @name in C, or in C++ whatever their arguments: "f" or "Class::f". Compiler
+ * clones such as f.lto_priv.0 count; cold fragments do not. Returns how many there are, and
+ * stores up to @max. A thread-local symbol starts at its offset in the TLS block.
+ */
+size_t image_symbols(const struct image *image, const char *name, struct span *found, size_t max);
+/* The first of them; its start is 0 and so is its size if there is none. */
+struct span image_symbol(const struct image *image, const char *name);
+/* Where offset @tls_offset of the executable's TLS block lies, from the thread pointer. */
+s64 image_tls_from_thread_pointer(const struct image *image, u64 tls_offset);
+
+/* The file's bytes at @address, or NULL if it does not hold @len of them. */
+const u8 *image_bytes(const struct image *image, u64 address, u64 len);
+/* Negative if the file does not hold @address. */
+s64 image_file_offset(const struct image *image, u64 address);
+/* The nth loaded segment with exactly these of PF_W and PF_X, .bss included; empty at the end. */
+struct span image_segment(const struct image *image, u32 flags, size_t n);
+
+/* Functions by .eh_frame, in address order, which needs no symbols. */
+size_t image_function_count(const struct image *image);
+struct span image_function(const struct image *image, size_t n);
+struct span image_function_at(const struct image *image, u64 address);
+
+#endif

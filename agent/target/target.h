@@ -1,0 +1,26 @@
+/* The process to watch, and all that was found out about its build. */
+#ifndef TARGET_TARGET_H
+#define TARGET_TARGET_H
+
+#include "bpf/event.h"
+#include "target/image.h"
+#include "target/process.h"
+
+struct pool_layout;
+
+struct target {
+	struct process process;
+	struct image *image; /* NULL if the executable cannot be read */
+	int exe_fd;	     /* the running executable, even if an upgrade deleted it */
+	u64 bias;	     /* added to the image's addresses in memory */
+	bool readable;	     /* its memory may be read */
+	enum flavor flavor;
+	char version[64];
+	struct pool_layout *pool;
+};
+
+/* Opens server @pid, or the host's one server for 0. With @any, the process need be no server. */
+int target_open(pid_t pid, bool any, struct target **target);
+void target_close(struct target *target);
+
+#endif
