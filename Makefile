@@ -4,7 +4,7 @@ B := build
 CLANG ?= clang
 BPFTOOL ?= $(or $(shell command -v bpftool),/usr/sbin/bpftool)
 CFLAGS ?= -O2 -g
-PKGS := libbpf libelf zlib capstone ncursesw jansson libmariadb
+PKGS := libbpf libelf libdw zlib capstone ncursesw jansson libmariadb
 
 WARNINGS := -Wall -Wextra -Werror -Wshadow -Wmissing-prototypes -Wstrict-prototypes
 INCLUDES := -D_GNU_SOURCE -DINNOSCOPE_VERSION='"$(VERSION)"' -iquote . -iquote agent -isystem $(B)/bpf \
@@ -20,7 +20,12 @@ UNIT_TESTS := $(patsubst %.c,$(B)/%,$(wildcard tests/unit/test_*.c))
 .SECONDARY:
 .DELETE_ON_ERROR:
 
-all: $(B)/innoscope
+all: $(B)/innoscope $(B)/libinnoscope.so
+
+$(B)/libinnoscope.so: $(wildcard preload/*.c preload/*.h bpf/*.h)
+	@mkdir -p $(@D)
+	$(CC) -std=gnu11 $(WARNINGS) -D_GNU_SOURCE -iquote . $(CFLAGS) -fPIC -fvisibility=hidden -shared \
+		-Wl,-z,now,-z,defs $(LDFLAGS) -o $@ $(filter %.c,$^)
 
 $(B)/innoscope: $(B)/agent/main.o $(AGENT_OBJS)
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)
@@ -52,3 +57,7 @@ clean:
 
 -include $(wildcard preload/*.mk tests/*/*.mk)
 -include $(shell find $(B) -name '*.d' 2>/dev/null)
+
+$(B)/tools/%: tools/%.c tools/login.h
+	@mkdir -p $(@D)
+	$(CC) $(ALL_CFLAGS) $(LDFLAGS) -o $@ $< $(shell pkg-config --libs libmariadb) -lm

@@ -5,14 +5,6 @@
 #include "cmd/cmd.h"
 #include "util/log.h"
 
-#pragma weak cmd_doctor
-#pragma weak cmd_record
-#pragma weak cmd_report
-#pragma weak cmd_top
-#pragma weak cmd_whatif
-#pragma weak cmd_dump
-#pragma weak cmd_run
-
 static const struct command {
 	const char *name;
 	int (*run)(int argc, char **argv);
@@ -57,7 +49,7 @@ static int dispatch(int argc, char **argv)
 		return STATUS_OK;
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
-		if (!strcmp(argv[0], commands[i].name) && commands[i].run)
+		if (!strcmp(argv[0], commands[i].name))
 			return commands[i].run(argc, argv);
 	}
 	return log_fail(STATUS_USAGE, "unknown command '%s'; see 'innoscope --help'", argv[0]);

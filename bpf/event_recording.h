@@ -106,6 +106,9 @@ struct ev_note {
 	char text[];
 };
 
+#define LOST_F_DAMAGE	 0x01 /* in the file, not the ring; the count may then be unknown */
+#define LOST_F_CUT_SHORT 0x02 /* the recording breaks off here, with no EV_END */
+
 /* Events dropped since the last EV_LOST. A key follows once the source has caught up. */
 struct ev_lost {
 	struct ev_header h;

@@ -3,60 +3,89 @@
 #define SOURCE_FEED_H
 
 #include "source/live.h"
-#include "target/target.h"
+#include "target/layout.h"
+#include "util/event.h"
+#include "util/map.h"
 
-struct intake;
+/* A statement that has waited to send, and is not known to be over. */
+struct sender {
+	u64 socket;
+	u64 connection_id;
+	u32 tid;
+	u32 timeout_ms; /* the connection's own; may be unknown */
+	u64 first_us;
+	u64 wait_start_us; /* 0 between waits */
+	u64 last_us;	   /* of the last wait's start or end */
+	u64 bytes;
+	u64 sampled_us, looked_us;
+	u64 away_us; /* since when its thread has been seen elsewhere, with a wait open */
+	u64 peer_inode;
+	bool peer_said, owner_sought;
+	struct ev_peer peer;
+};
 
 /* What the feeds of one attachment share. */
 struct feed_host {
 	const struct live_options *options;
 	struct target *target;
+	struct layout layout;
 	enum source_kind source; /* the one chosen */
-	struct intake *intake;
-	struct ring *ring; /* the BPF ring, once its feed has opened */
-	u32 cover;	   /* each feed sets and clears its own bits */
+	struct probes_bpf *bpf;	 /* NULL under the preload library */
+	struct datadir *datadir;
+	struct map senders; /* by socket; wait_feed keeps it */
+	u32 cover;	    /* each feed sets and clears its own bits */
 	u32 shed;
+	u32 disproved;	  /* bits whose events did not match the server's counters */
 	u64 probe_cpu_ns; /* estimated time that probes have taken from the server */
 	bool want_accesses;
 	bool want_key;
 };
 
-/* All but open and close may be NULL. None may block: the rings fill meanwhile. */
+/* All but open may be NULL. None may block: the rings fill meanwhile. */
 struct feed_ops {
+	size_t size; /* of its state, which starts zeroed and is freed after close */
 	/*
-	 * Leaves @state NULL where the feed does not apply, with a note if the user should know.
-	 * An error ends the attach. It emits nothing but notes.
+	 * Returns 1 if the feed applies; 0 if not, with a note if the user should know; or a
+	 * negative errno, which ends the attach. It emits nothing.
 	 */
-	int (*open)(struct feed_host *host, void **state);
+	int (*open)(struct feed_host *host, void *state);
 	/* Says again what a reader who starts at this key must know. The first follows open. */
-	void (*restate)(void *state);
-	/* Passes on what a ring holds. Runs every 10 ms, and before each restate and tick. */
-	void (*drain)(void *state);
+	void (*restate)(struct feed_host *host, void *state);
+	/* Passes on what a ring holds, or does a slice of long work. Runs every 10 ms. */
+	void (*drain)(struct feed_host *host, void *state);
 	/* Samples. Runs every 50 ms. */
-	void (*tick)(void *state, u64 now_us);
+	void (*tick)(struct feed_host *host, void *state, u64 now_us);
 	/* Sees the raw events of all feeds, before intake does. It may emit events of its own. */
-	void (*observe)(void *state, const struct ev_header *ev);
+	void (*observe)(struct feed_host *host, void *state, const struct ev_header *ev);
 	/* Stops producing. A last drain follows, then finish, then close. */
-	void (*stop)(void *state);
-	void (*finish)(void *state);
-	void (*close)(void *state);
+	void (*stop)(struct feed_host *host, void *state);
+	void (*finish)(struct feed_host *host, void *state);
+	/* Follows any open that did not return 0. */
+	void (*close)(struct feed_host *host, void *state);
 };
 
 /*
- * Sends a well-formed raw event, with ts_us from CLOCK_MONOTONIC or 0 for now. Intake rebases the
- * time, redacts EV_STATEMENT and drops one that repeats what its thread already has.
+ * Sends a well-formed raw event, with ts_us from CLOCK_MONOTONIC, or 0 for the stream's present
+ * time. Intake rebases the time, redacts EV_STATEMENT and drops one that its thread already has.
  */
 void feed_emit(struct feed_host *host, const struct ev_header *ev);
+/* The connection whose statement thread @tid last had, or UNKNOWN64. */
+u64 feed_connection(struct feed_host *host, u32 tid);
+/* Counts @count events as lost, and asks for the key from which readers can recover. */
+void feed_lose(struct feed_host *host, u64 count);
 /* Tells the user, once on the terminal and in every report, what cannot be seen and why. */
 void feed_note(struct feed_host *host, const char *fmt, ...) PRINTF_LIKE(2, 3);
 
-extern const struct feed_ops ring_feed;	   /* the BPF ring and its loss count */
-extern const struct feed_ops preload_feed; /* the preload library's ring */
-extern const struct feed_ops send_feed;	   /* BPF programs on sends */
-extern const struct feed_ops probe_feed;   /* BPF programs on the pool */
-extern const struct feed_ops pool_feed;	   /* counters, settings and LRU snapshots */
+extern const struct feed_ops bpf_feed;	   /* the BPF programs and their ring */
+extern const struct feed_ops counter_feed; /* counters and settings */
 extern const struct feed_ops space_feed;   /* tablespace names */
-extern const struct feed_ops wait_feed;	   /* blocked threads and their sockets */
+extern const struct feed_ops preload_feed; /* the preload library's ring */
+extern const struct feed_ops probe_feed;   /* uprobes on the pool, within the budget */
+extern const struct feed_ops send_feed;	   /* what BPF cannot see of a wait */
+extern const struct feed_ops lru_feed;	   /* snapshots of the LRU lists */
+extern const struct feed_ops wait_feed;	   /* stalled sockets and their peers */
 extern const struct feed_ops login_feed;   /* the optional SQL login */
+extern const struct feed_ops check_feed;   /* events against the server's counters */
+extern const struct feed_ops cost_feed;	   /* what watching costs */
 
 #endif

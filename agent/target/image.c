@@ -1,13 +1,14 @@
+#include <dwarf.h>
+#include <elfutils/libdw.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <gelf.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "target/image.h"
+#include "util/file.h"
 #include "util/mem.h"
 
 #define SEGMENTS_MAX 64
@@ -33,6 +34,7 @@ enum {
 struct image {
 	int fd, debug_fd;
 	Elf *elf, *debug;
+	Dwarf_CFI *frames;
 	const u8 *data;
 	size_t size;
 	GElf_Ehdr header;
@@ -165,23 +167,6 @@ int image_open_memory(void *data, size_t size, struct image **image)
 	return image_load(elf_memory(data, size), -1, image);
 }
 
-/* The tree may be a container's: look before opening, so that a link to a device opens nothing. */
-static int open_regular(int root_fd, const char *path)
-{
-	int handle = openat(root_fd, path, O_PATH | O_CLOEXEC);
-	char link[32];
-	struct stat st;
-	int fd = -1;
-
-	if (handle < 0)
-		return -1;
-	snprintf(link, sizeof(link), "/proc/self/fd/%d", handle);
-	if (!fstat(handle, &st) && S_ISREG(st.st_mode))
-		fd = open(link, O_RDONLY | O_CLOEXEC);
-	close(handle);
-	return fd;
-}
-
 void image_load_debug(struct image *image, int root_fd)
 {
 	char path[128], build_id[sizeof(image->build_id)] = "";
@@ -192,7 +177,7 @@ void image_load_debug(struct image *image, int root_fd)
 		return;
 	snprintf(path, sizeof(path), "usr/lib/debug/.build-id/%.2s/%s.debug", image->build_id,
 		 image->build_id + 2);
-	fd = open_regular(root_fd, path);
+	fd = file_open_regular(root_fd, path);
 	if (fd < 0)
 		return;
 	debug = elf_begin(fd, ELF_C_READ_MMAP, NULL);
@@ -212,6 +197,8 @@ void image_close(struct image *image)
 {
 	if (!image)
 		return;
+	if (image->frames)
+		dwarf_cfi_end(image->frames);
 	elf_end(image->debug);
 	elf_end(image->elf);
 	if (image->debug_fd >= 0)
@@ -276,50 +263,41 @@ static bool name_matches(const char *symbol, const char *name, const char *mangl
 		if (*rest && *rest != '.' && *rest != '@')
 			return false;
 	}
-	return !strstr(rest, ".cold");
+	/* These clones are fragments, or take other arguments than the function does. */
+	return !strstr(rest, ".cold") && !strstr(rest, ".part") && !strstr(rest, ".isra") &&
+	       !strstr(rest, ".constprop");
 }
 
-static size_t table_search(const struct symbol_table *table, const char *name, struct span *found,
-			   size_t max)
+static struct span table_search(const struct symbol_table *table, const char *name,
+				const char *argument)
 {
-	size_t count = 0;
 	char mangled[256];
 	GElf_Sym symbol;
 
 	name_mangle(name, mangled, sizeof(mangled));
 	for (int i = 0; table->symbols && gelf_getsym(table->symbols, i, &symbol); i++) {
-		bool seen = false;
+		const char *text = table->names->d_buf;
 
-		if (symbol.st_shndx == SHN_UNDEF || symbol.st_name >= table->names->d_size ||
-		    !name_matches((const char *)table->names->d_buf + symbol.st_name, name,
-				  mangled))
-			continue;
-		for (size_t j = 0; j < MIN(count, max); j++)
-			seen |= found[j].start == symbol.st_value;
-		if (seen)
-			continue;
-		if (count < max)
-			found[count] = (struct span){ symbol.st_value, symbol.st_size };
-		count++;
+		if (symbol.st_shndx != SHN_UNDEF && symbol.st_name < table->names->d_size &&
+		    name_matches(text + symbol.st_name, name, mangled) &&
+		    strstr(text + symbol.st_name, argument))
+			return (struct span){ symbol.st_value, symbol.st_size };
 	}
-	return count;
+	return (struct span){ 0 };
 }
 
-size_t image_symbols(const struct image *image, const char *name, struct span *found, size_t max)
+struct span image_symbol_taking(const struct image *image, const char *name, const char *argument)
 {
-	size_t count = 0;
+	struct span found = { 0 };
 
-	for (size_t i = 0; i < TABLE_COUNT && !count; i++)
-		count = table_search(&image->tables[i], name, found, max);
-	return count;
+	for (size_t i = 0; i < TABLE_COUNT && !found.size; i++)
+		found = table_search(&image->tables[i], name, argument);
+	return found;
 }
 
 struct span image_symbol(const struct image *image, const char *name)
 {
-	struct span found = { 0 };
-
-	image_symbols(image, name, &found, 1);
-	return found;
+	return image_symbol_taking(image, name, "");
 }
 
 s64 image_tls_from_thread_pointer(const struct image *image, u64 tls_offset)
@@ -372,9 +350,24 @@ struct span image_segment(const struct image *image, u32 flags, size_t n)
 	return (struct span){ 0 };
 }
 
-size_t image_function_count(const struct image *image)
+u64 image_search(const struct image *image, u64 after, const void *bytes, size_t len)
 {
-	return image->function_count;
+	for (size_t i = 0; i < image->segment_count; i++) {
+		const GElf_Phdr *segment = &image->segments[i];
+		u64 start = MAX(segment->p_vaddr, after + 1);
+		u64 size = segment->p_vaddr + segment->p_filesz - start;
+		const u8 *data = image_bytes(image, start, size), *found;
+
+		if (segment->p_type == PT_LOAD && !(segment->p_flags & PF_W) && data &&
+		    (found = memmem(data, size, bytes, len)))
+			return start + (found - data);
+	}
+	return 0;
+}
+
+bool image_has_text(const struct image *image, const char *text)
+{
+	return image_search(image, 0, text, strlen(text));
 }
 
 /* Column 0 of the table is a function's start, and column 1 its frame description. */
@@ -384,7 +377,7 @@ static u64 function_entry(const struct image *image, size_t n, size_t column)
 	       word_at(image, image->frame_header + FRAME_HEADER_SIZE + 8 * n + 4 * column);
 }
 
-struct span image_function(const struct image *image, size_t n)
+static struct span image_function(const struct image *image, size_t n)
 {
 	u64 start, range;
 
@@ -413,4 +406,31 @@ struct span image_function_at(const struct image *image, u64 address)
 	}
 	function = image_function(image, low);
 	return address - function.start < function.size ? function : (struct span){ 0 };
+}
+
+#define DWARF_RBP 6
+#define DWARF_RSP 7
+
+bool image_frame_rule(struct image *image, u64 address, struct frame_rule *rule)
+{
+	Dwarf_Op room[3], *ops;
+	Dwarf_Frame *frame;
+	bool plain;
+	size_t count;
+
+	if (!image->frames)
+		image->frames = dwarf_getcfi_elf(image->elf);
+	if (!image->frames || dwarf_cfi_addrframe(image->frames, address, &frame))
+		return false;
+	plain = !dwarf_frame_cfa(frame, &ops, &count) && count == 1 && ops->atom == DW_OP_bregx &&
+		(ops->number == DWARF_RBP || ops->number == DWARF_RSP);
+	if (plain) {
+		*rule = (struct frame_rule){ .from_rbp = ops->number == DWARF_RBP,
+					     .size = (s32)ops->number2 };
+		if (!dwarf_frame_register(frame, DWARF_RBP, room, &ops, &count) && count == 2 &&
+		    ops[1].atom == DW_OP_plus_uconst)
+			rule->saved_rbp = (s32)ops[1].number;
+	}
+	free(frame);
+	return plain;
 }

@@ -2,6 +2,7 @@
 #ifndef TARGET_IMAGE_H
 #define TARGET_IMAGE_H
 
+#include "bpf/probes.h"
 #include "util/base.h"
 
 struct image;
@@ -25,13 +26,13 @@ const char *image_symbol_source(const struct image *image);
 u64 image_entry(const struct image *image);
 
 /*
- * Symbols named @name in C, or in C++ whatever their arguments: "f" or "Class::f". Compiler
- * clones such as f.lto_priv.0 count; cold fragments do not. Returns how many there are, and
- * stores up to @max. A thread-local symbol starts at its offset in the TLS block.
+ * The symbol named @name in C, or in C++ whatever its arguments: "f" or "Class::f". LTO's
+ * f.lto_priv.0 counts. Its size is 0 if there is none. A thread-local symbol starts at its offset
+ * in the TLS block.
  */
-size_t image_symbols(const struct image *image, const char *name, struct span *found, size_t max);
-/* The first of them; its start is 0 and so is its size if there is none. */
 struct span image_symbol(const struct image *image, const char *name);
+/* The one whose mangled arguments include @argument, which proves its calling convention. */
+struct span image_symbol_taking(const struct image *image, const char *name, const char *argument);
 /* Where offset @tls_offset of the executable's TLS block lies, from the thread pointer. */
 s64 image_tls_from_thread_pointer(const struct image *image, u64 tls_offset);
 
@@ -42,9 +43,13 @@ s64 image_file_offset(const struct image *image, u64 address);
 /* The nth loaded segment with exactly these of PF_W and PF_X, .bss included; empty at the end. */
 struct span image_segment(const struct image *image, u32 flags, size_t n);
 
-/* Functions by .eh_frame, in address order, which needs no symbols. */
-size_t image_function_count(const struct image *image);
-struct span image_function(const struct image *image, size_t n);
+/* The first constant bytes after @after, or from the start for 0, that are these; or 0. */
+u64 image_search(const struct image *image, u64 after, const void *bytes, size_t len);
+bool image_has_text(const struct image *image, const char *text);
+
+/* The function around @address by .eh_frame, which needs no symbols. */
 struct span image_function_at(const struct image *image, u64 address);
+/* How to find the caller's frame from code at @address. False if .eh_frame has no plain rule. */
+bool image_frame_rule(struct image *image, u64 address, struct frame_rule *rule);
 
 #endif

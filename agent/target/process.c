@@ -213,6 +213,61 @@ u64 process_read_number(const struct process *process, u64 address, size_t width
 	return value;
 }
 
+FILE *process_fopen(const struct process *process, const char *name)
+{
+	int fd = openat(process->dir_fd, name, O_RDONLY | O_CLOEXEC);
+
+	return fd < 0 ? NULL : fdopen(fd, "r");
+}
+
+u64 process_find_server_mapping(const struct process *process, char *path, size_t size)
+{
+	FILE *maps = process_fopen(process, "maps");
+	char line[PATH_MAX];
+	u64 address = 0;
+
+	while (maps && !address && fgets(line, sizeof(line), maps)) {
+		const char *file = strchr(line, '/');
+
+		line[strcspn(line, "\n")] = '\0';
+		if (file && name_is_server(basename(file))) {
+			address = strtoull(line, NULL, 16);
+			snprintf(path, size, "root%s", file);
+		}
+	}
+	if (maps)
+		fclose(maps);
+	return address;
+}
+
+void process_for_each(const struct process *process, const char *directory,
+		      void (*visit)(void *ctx, u32 number), void *ctx)
+{
+	int fd = openat(process->dir_fd, directory, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+	DIR *dir = fd < 0 ? NULL : fdopendir(fd);
+	const struct dirent *entry;
+
+	if (!dir)
+		return;
+	while ((entry = readdir(dir))) {
+		if (entry->d_name[0] != '.')
+			visit(ctx, strtoul(entry->d_name, NULL, 10));
+	}
+	closedir(dir);
+}
+
+u64 process_socket(const struct process *process, u32 fd)
+{
+	static const char prefix[] = "socket:[";
+	char path[32], link[64] = "";
+
+	snprintf(path, sizeof(path), "fd/%u", fd);
+	if (readlinkat(process->dir_fd, path, link, sizeof(link) - 1) < 0 ||
+	    strncmp(link, prefix, strlen(prefix)) != 0)
+		return 0;
+	return strtoull(link + strlen(prefix), NULL, 10);
+}
+
 u64 process_cpu_us(const struct process *process)
 {
 	clockid_t clock;

@@ -2,6 +2,7 @@
 #ifndef TARGET_PROCESS_H
 #define TARGET_PROCESS_H
 
+#include <stdio.h>
 #include <sys/types.h>
 
 #include "util/base.h"
@@ -27,6 +28,15 @@ int process_read(const struct process *process, u64 address, void *buf, size_t l
 int process_read_string(const struct process *process, u64 address, char *buf, size_t size);
 /* The little-endian number of @width bytes at @address, or UNKNOWN64. */
 u64 process_read_number(const struct process *process, u64 address, size_t width);
+/* Where a server's executable is mapped, with its path below /proc/PID in @path; or 0. */
+u64 process_find_server_mapping(const struct process *process, char *path, size_t size);
+/* Opens a file below /proc/PID for reading, or returns NULL. */
+FILE *process_fopen(const struct process *process, const char *name);
+/* Calls @visit with the number of each entry of @directory, such as "task" or "fd". */
+void process_for_each(const struct process *process, const char *directory,
+		      void (*visit)(void *ctx, u32 number), void *ctx);
+/* The inode of the socket behind @fd, or 0. */
+u64 process_socket(const struct process *process, u32 fd);
 u64 process_cpu_us(const struct process *process);
 
 #endif

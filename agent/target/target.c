@@ -1,12 +1,14 @@
 #include <elf.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "target/target.h"
+#include "util/file.h"
 #include "util/log.h"
 #include "util/mem.h"
 
@@ -59,34 +61,23 @@ static void target_load_debug(struct target *target, const char *root)
 
 static void target_load_image(struct target *target)
 {
-	target->exe_fd = openat(target->process.dir_fd, "exe", O_RDONLY | O_CLOEXEC);
+	char path[PATH_MAX] = "exe";
+	u64 mapped_at = 0;
+
+	/* A server that was started through the loader is only one of the loader's mappings. */
+	if (!strncmp(target->process.program, "ld-", 3))
+		mapped_at = process_find_server_mapping(&target->process, path, sizeof(path));
+	target->exe_fd = file_open_regular(target->process.dir_fd, path);
 	if (target->exe_fd < 0 ||
 	    image_open(fcntl(target->exe_fd, F_DUPFD_CLOEXEC, 0), &target->image))
 		return;
 	target_load_debug(target, "root");
 	target_load_debug(target, "/");
+	target->bias = mapped_at - image_segment(target->image, 0, 0).start;
 	target->readable =
-		!target_find_bias(target) &&
+		(mapped_at || !target_find_bias(target)) &&
 		process_read_number(&target->process, target->bias + image_entry(target->image),
 				    1) != UNKNOWN64;
-}
-
-static bool target_has_text(const struct target *target, const char *text)
-{
-	static const u32 kinds[] = { 0, PF_X };
-
-	for (size_t i = 0; i < ARRAY_SIZE(kinds); i++) {
-		struct span segment;
-
-		for (size_t n = 0; (segment = image_segment(target->image, kinds[i], n)).size;
-		     n++) {
-			const u8 *bytes = image_bytes(target->image, segment.start, segment.size);
-
-			if (bytes && memmem(bytes, segment.size, text, strlen(text)))
-				return true;
-		}
-	}
-	return false;
 }
 
 static void target_identify(struct target *target)
@@ -102,12 +93,12 @@ static void target_identify(struct target *target)
 	else if (image_symbol(target->image, "thd_killed").start)
 		target->flavor = FLAVOR_MYSQL;
 	else if (process_is_server(&target->process) &&
-		 target_has_text(target, "net_write_timeout"))
+		 image_has_text(target->image, "net_write_timeout"))
 		target->flavor =
-			target_has_text(target, "-MariaDB") ? FLAVOR_MARIADB : FLAVOR_MYSQL;
+			image_has_text(target->image, "-MariaDB") ? FLAVOR_MARIADB : FLAVOR_MYSQL;
 }
 
-int target_open(pid_t pid, bool any, struct target **out)
+int target_open(pid_t pid, struct target **out)
 {
 	struct target *target;
 	int err = pid ? 0 : target_choose(&pid);
@@ -125,7 +116,7 @@ int target_open(pid_t pid, bool any, struct target **out)
 	if (target->image)
 		target_identify(target);
 	/* A name is all there is to go by where the executable is closed to us. */
-	if (!any && !target->flavor && (target->image || !process_is_server(&target->process))) {
+	if (!target->flavor && (target->image || !process_is_server(&target->process))) {
 		err = log_fail(-EINVAL, "pid %d (%s) is not a MySQL or MariaDB server (mysqld)",
 			       pid, target->process.program);
 		goto fail;
@@ -141,7 +132,6 @@ void target_close(struct target *target)
 {
 	if (!target)
 		return;
-	free(target->pool);
 	image_close(target->image);
 	if (target->exe_fd >= 0)
 		close(target->exe_fd);

@@ -6,8 +6,6 @@
 #include "target/image.h"
 #include "target/process.h"
 
-struct pool_layout;
-
 struct target {
 	struct process process;
 	struct image *image; /* NULL if the executable cannot be read */
@@ -16,11 +14,10 @@ struct target {
 	bool readable;	     /* its memory may be read */
 	enum flavor flavor;
 	char version[64];
-	struct pool_layout *pool;
 };
 
-/* Opens server @pid, or the host's one server for 0. With @any, the process need be no server. */
-int target_open(pid_t pid, bool any, struct target **target);
+/* Opens server @pid, or the host's one server for 0. It says why it cannot. */
+int target_open(pid_t pid, struct target **target);
 void target_close(struct target *target);
 
 #endif

@@ -2,6 +2,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #include "util/log.h"
 #include "util/mem.h"
@@ -35,6 +36,21 @@ char *mem_printf(const char *fmt, ...)
 		text = NULL;
 	va_end(args);
 	return mem_check(text);
+}
+
+void *mem_remap(void *block, size_t old_size, size_t size)
+{
+	block = block ? mremap(block, old_size, size, MREMAP_MAYMOVE) :
+			mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	/* Such tables are read at random, so misses of the TLB are much of their cost. */
+	madvise(block, size, MADV_HUGEPAGE);
+	return mem_check(block == MAP_FAILED ? NULL : block);
+}
+
+void mem_unmap(void *block, size_t size)
+{
+	if (block)
+		munmap(block, size);
 }
 
 void *mem_grow(void *array, size_t count, size_t item_size)

@@ -1,0 +1,332 @@
+#include <stdlib.h>
+#include <string.h>
+
+#include "analysis/analysis.h"
+#include "util/mem.h"
+#include "util/units.h"
+
+#define KEEP_STALLS	    100000
+#define KEEP_STALLS_ENDLESS 2000
+#define KEEP_DROPS	    10000
+#define KEEP_DROPS_ENDLESS  200
+#define KEEP_MARKS	    1000
+#define KEEP_NOTES	    100
+/* Start times that are worked out from two clocks differ a little. */
+#define SAME_START_US (2 * USEC_PER_SEC)
+
+const char *const setting_names[SET_COUNT] = {
+	[SET_POOL_BYTES] = "innodb_buffer_pool_size",
+	[SET_POOL_PAGES] = "pool_pages",
+	[SET_PAGE_SIZE] = "innodb_page_size",
+	[SET_INSTANCES] = "innodb_buffer_pool_instances",
+	[SET_OLD_BLOCKS_PCT] = "innodb_old_blocks_pct",
+	[SET_OLD_BLOCKS_TIME_MS] = "innodb_old_blocks_time",
+	[SET_LRU_SCAN_DEPTH] = "innodb_lru_scan_depth",
+	[SET_READ_AHEAD_THRESHOLD] = "innodb_read_ahead_threshold",
+	[SET_RANDOM_READ_AHEAD] = "innodb_random_read_ahead",
+	[SET_NET_BUFFER_LENGTH] = "net_buffer_length",
+	[SET_NET_WRITE_TIMEOUT_S] = "net_write_timeout",
+};
+
+void analysis_use_usual_pools(struct analysis_options *options, size_t count)
+{
+	struct candidate *pools = mem_zalloc(USUAL_POOLS * sizeof(*pools));
+
+	for (int i = 0; i < USUAL_POOLS; i++)
+		pools[i] = CANDIDATE_AS_IS(i == USUAL_LRU ? POLICY_LRU : POLICY_INNODB);
+	pools[USUAL_OLD_TIME].old_blocks_time_ms = 1000;
+	pools[USUAL_SHALLOW].lru_scan_depth = 100;
+	pools[USUAL_LARGER].pool_share = 2;
+	options->candidates = pools;
+	options->candidate_count = count;
+}
+
+struct analysis *analysis_new(const struct analysis_options *options)
+{
+	struct analysis *analysis = mem_zalloc(sizeof(*analysis));
+
+	analysis->options = *options;
+	memset(analysis->setting, 0xff, sizeof(analysis->setting));
+	churn_init(&analysis->churn, &analysis->names);
+	timeline_init(&analysis->timeline);
+	shadow_init(&analysis->shadow, &analysis->names, options->candidates, options->candidate_count, options->threads);
+	analysis->drops.keep = options->endless ? KEEP_DROPS_ENDLESS : KEEP_DROPS;
+	drops_break(&analysis->drops);
+	analysis->stalls = (struct stalls){
+		.names = &analysis->names,
+		.keep = options->endless ? KEEP_STALLS_ENDLESS : KEEP_STALLS,
+		.net_buffer = UNKNOWN64,
+		.asked = options->connection_id,
+	};
+	analysis->ended = true;
+	return analysis;
+}
+
+static void analysis_forget_marks(struct analysis *analysis, size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+		free(analysis->marks[i].text);
+	analysis->mark_count -= count;
+	if (count)
+		memmove(analysis->marks, analysis->marks + count, analysis->mark_count * sizeof(*analysis->marks));
+}
+
+void analysis_free(struct analysis *analysis)
+{
+	if (!analysis)
+		return;
+	stalls_free(&analysis->stalls);
+	drops_free(&analysis->drops);
+	churn_free(&analysis->churn);
+	shadow_free(&analysis->shadow);
+	names_free(&analysis->names);
+	analysis_forget_marks(analysis, analysis->mark_count);
+	free(analysis->marks);
+	free(analysis->intervals);
+	free(analysis->notes);
+	free(analysis);
+}
+
+/* Takes over @text. */
+static void analysis_mark(struct analysis *analysis, char *text)
+{
+	if (analysis->mark_count == KEEP_MARKS)
+		analysis_forget_marks(analysis, 1);
+	*mem_push(analysis->marks, analysis->mark_count) = (struct mark){ analysis->now_us, text };
+	analysis->timeline.open.setting_changed = true;
+}
+
+static struct pool_counts counts_since(const struct pool_counts *now, const struct pool_counts *before)
+{
+	return (struct pool_counts){
+		now->pages_read - before->pages_read, now->demand_reads - before->demand_reads,
+		now->read_ahead - before->read_ahead, now->made_young - before->made_young,
+		now->head_moves - before->head_moves, now->evictions - before->evictions,
+	};
+}
+
+static void analysis_close_interval(struct analysis *analysis)
+{
+	struct interval interval = timeline_close(&analysis->timeline, analysis->now_us);
+	struct shadow *shadow = &analysis->shadow;
+	u64 wall_us = analysis->epoch_us + interval.start_us;
+	struct drop_context context = { &analysis->churn, analysis->setting,
+					wall_us - MIN(analysis->server.started_epoch_us, wall_us) };
+
+	shadow_flush(shadow, analysis->now_us);
+	if (shadow->count) {
+		/* A model that ran for part of the interval cannot be compared over all of it. */
+		if (10 * (shadow->ran_us - analysis->ran_before_us) >= 9 * (interval.end_us - interval.start_us) && shadow->ran_us)
+			interval.model = counts_since(&shadow->candidates->pool.counts, &analysis->model_before);
+		analysis->model_before = shadow->candidates->pool.counts;
+		analysis->ran_before_us = shadow->ran_us;
+	}
+	interval.blocked = stalls_count_blocked(&analysis->stalls, analysis->now_us);
+	interval.lossy |= analysis->shed != 0;
+	drops_interval(&analysis->drops, &interval, &context);
+	churn_next_interval(&analysis->churn, analysis->now_us);
+	if (!analysis->counting || interval.end_us == interval.start_us)
+		return;
+	if (!analysis->options.endless)
+		*mem_push(analysis->intervals, analysis->interval_count) = interval;
+	if (analysis->options.on_interval)
+		analysis->options.on_interval(analysis->options.ctx, analysis, &interval);
+}
+
+static void analysis_start_counting(struct analysis *analysis, u64 now_us)
+{
+	analysis->start_us = analysis->events ? analysis->options.from_us : now_us;
+	if (analysis->events) {
+		analysis->now_us = analysis->start_us;
+		if (!analysis->ended)
+			analysis_close_interval(analysis);
+		timeline_forget_totals(&analysis->timeline);
+		shadow_forget_counts(&analysis->shadow);
+		drops_forget_before(&analysis->drops, analysis->start_us);
+		stalls_forget_ended(&analysis->stalls);
+		analysis_forget_marks(analysis, analysis->mark_count);
+		for (size_t i = 0; i < analysis->names.shape_count; i++) {
+			struct shape *shape = analysis->names.shape_list[i];
+
+			shape->pages_read = shape->read_ahead = shape->unused_ahead = 0;
+		}
+	}
+	analysis->model_before = (struct pool_counts){ 0 };
+	analysis->cost_total = (struct ev_cost){ 0 };
+	analysis->events = analysis->lost_events = analysis->ran_before_us = analysis->shed_us = 0;
+	analysis->damaged_places = analysis->churn.unused_ahead = 0;
+	analysis->damage_uncounted = analysis->cut_short = false;
+	analysis->ever_shed = analysis->shed;
+	analysis->shed_since_us = analysis->start_us;
+	analysis->counting = true;
+}
+
+static void analysis_server(struct analysis *analysis, const struct ev_server *server)
+{
+	const struct ev_server *before = &analysis->server;
+
+	if (before->h.len && (before->pid != server->pid ||
+			      server->started_epoch_us - before->started_epoch_us + SAME_START_US > 2 * SAME_START_US)) {
+		analysis_mark(analysis, mem_printf("the server restarted, as pid %u", server->pid));
+		churn_restart(&analysis->churn);
+	}
+	analysis->server = *server;
+}
+
+static void analysis_settings(struct analysis *analysis, const u64 *now)
+{
+	for (int i = 0; i < SET_COUNT; i++) {
+		u64 before = analysis->setting[i];
+		struct shown (*show)(u64) = i == SET_POOL_BYTES ? units_bytes : units_count;
+
+		if (before == now[i] || before == UNKNOWN64 || now[i] == UNKNOWN64 || i == SET_POOL_PAGES)
+			continue;
+		analysis_mark(analysis, mem_printf("%s went from %s to %s", setting_names[i], show(before).s, show(now[i]).s));
+		if (i == SET_POOL_BYTES && now[i] < before) {
+			analysis->drops.shrunk_us = analysis->now_us;
+			analysis->drops.shrunk_from_bytes = before;
+		}
+	}
+	/* A large pool takes a while to give its pages up. */
+	if (now[SET_POOL_PAGES] < analysis->setting[SET_POOL_PAGES] && analysis->drops.shrunk_from_bytes)
+		analysis->drops.shrunk_us = analysis->now_us;
+	memcpy(analysis->setting, now, sizeof(analysis->setting));
+}
+
+static void analysis_coverage(struct analysis *analysis, u32 active, u32 shed)
+{
+	if (analysis->shed)
+		analysis->shed_us += analysis->now_us - analysis->shed_since_us;
+	if (!shed != !analysis->shed)
+		analysis_mark(analysis, mem_strdup(shed ? "probes were shed to hold the overhead budget" : "the shed probes are back"));
+	analysis->shed = shed;
+	analysis->shed_since_us = analysis->now_us;
+	analysis->ever_shed |= shed;
+	analysis->ever_covered |= active;
+}
+
+static void analysis_note(struct analysis *analysis, const char *text)
+{
+	for (size_t i = 0; i < analysis->note_count; i++) {
+		if (!strcmp(analysis->notes[i], text))
+			return;
+	}
+	if (analysis->note_count < KEEP_NOTES)
+		*mem_push(analysis->notes, analysis->note_count) = names_intern(&analysis->names, text);
+}
+
+static void analysis_lost(struct analysis *analysis, const struct ev_lost *lost)
+{
+	if (lost->count == UNKNOWN64)
+		analysis->damage_uncounted = true;
+	else
+		analysis->lost_events += lost->count;
+	analysis->damaged_places += !!(lost->h.flags & LOST_F_DAMAGE);
+	analysis->cut_short |= lost->h.flags & LOST_F_CUT_SHORT;
+}
+
+static void analysis_cost(struct analysis *analysis, const struct ev_cost *cost)
+{
+	struct ev_cost *total = &analysis->cost_total;
+
+	analysis->cost = *cost;
+	total->span_us += cost->span_us;
+	total->agent_cpu_us += cost->agent_cpu_us;
+	total->server_cpu_us = known_sum(total->server_cpu_us, cost->server_cpu_us);
+	total->probe_cpu_us = known_sum(total->probe_cpu_us, cost->probe_cpu_us);
+	total->agent_rss_bytes = MAX(total->agent_rss_bytes, cost->agent_rss_bytes);
+}
+
+static void analysis_client(struct ev_client *total, const struct ev_client *more)
+{
+	total->h = more->h;
+	total->bytes += more->bytes;
+	total->reads += more->reads;
+	total->longest_gap_us = MAX(total->longest_gap_us, more->longest_gap_us);
+	for (int i = 0; i < CLIENT_STATES; i++)
+		total->state_us[i] += more->state_us[i];
+}
+
+static void analysis_take(struct analysis *analysis, const struct ev_header *ev)
+{
+	const u64 *values = ((const struct ev_values *)ev)->value;
+
+	switch (ev->type) {
+	case EV_KEY:
+		analysis->epoch_us = ((const struct ev_key *)ev)->epoch_us;
+		break;
+	case EV_SERVER:
+		analysis_server(analysis, (const void *)ev);
+		break;
+	case EV_SETTINGS:
+		analysis_settings(analysis, values);
+		break;
+	case EV_COUNTERS:
+		if (!analysis->timeline.sampled && hit_rate(values[CTR_PAGES_READ], values[CTR_REQUESTS]) >= 0)
+			analysis->drops.lifetime_miss = 1 - hit_rate(values[CTR_PAGES_READ], values[CTR_REQUESTS]);
+		break;
+	case EV_COVERAGE:
+		analysis_coverage(analysis, ((const struct ev_coverage *)ev)->active, ((const struct ev_coverage *)ev)->shed);
+		break;
+	case EV_NOTE:
+		analysis_note(analysis, ((const struct ev_note *)ev)->text);
+		break;
+	case EV_LOST:
+		analysis_lost(analysis, (const void *)ev);
+		break;
+	case EV_COST:
+		analysis_cost(analysis, (const void *)ev);
+		break;
+	case EV_CLIENT:
+		analysis_client(&analysis->client, (const void *)ev);
+		break;
+	case EV_END:
+		if (((const struct ev_end *)ev)->reason == END_SERVER_EXITED)
+			analysis_mark(analysis, mem_strdup("the server exited"));
+		break;
+	default:
+		break;
+	}
+}
+
+int analysis_put(void *ctx, const struct ev_header *ev)
+{
+	struct analysis *analysis = ctx;
+	bool ends = ev->type == EV_END || (ev->type == EV_LOST && ev->flags & LOST_F_CUT_SHORT);
+
+	if (!analysis->counting && ev->ts_us >= analysis->options.from_us)
+		analysis_start_counting(analysis, ev->ts_us);
+	analysis->now_us = ev->ts_us;
+	if (analysis->ended)
+		analysis->timeline.open.start_us = ev->ts_us;
+	analysis->ended = ends;
+	analysis->events++;
+	if (!event_is_page(ev)) {
+		analysis_take(analysis, ev);
+		names_put(&analysis->names, ev);
+		stalls_put(&analysis->stalls, ev);
+	} else if (ev->type == EV_PAGE_READ && analysis->options.connection_id) {
+		analysis->asked_reads += names_statement(&analysis->names, ev->tid)->connection_id == analysis->options.connection_id;
+	}
+	if (ev->type != EV_PAGE_ACCESS) {
+		timeline_put(&analysis->timeline, ev);
+		churn_put(&analysis->churn, ev);
+	}
+	if (analysis->shadow.count)
+		shadow_put(&analysis->shadow, ev);
+	/* Ending an interval at a sample of the counters makes the two cover the same time. */
+	if (ends || ((ev->type == EV_COUNTERS || ev->type == EV_CLIENT) &&
+		     ev->ts_us / INTERVAL_US > analysis->timeline.open.start_us / INTERVAL_US))
+		analysis_close_interval(analysis);
+	if (ends) {
+		analysis_coverage(analysis, 0, analysis->shed);
+		analysis->shed = 0;
+		drops_break(&analysis->drops);
+	}
+	return 0;
+}
+
+bool analysis_is_complete(const struct analysis *analysis)
+{
+	return analysis->ended && !analysis->cut_short && !analysis->damaged_places;
+}

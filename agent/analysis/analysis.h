@@ -1,0 +1,83 @@
+/* Everything that is made of a stream. It reads no clock, so a replay gives what the live run gave. */
+#ifndef ANALYSIS_ANALYSIS_H
+#define ANALYSIS_ANALYSIS_H
+
+#include "analysis/drops.h"
+#include "analysis/shadow.h"
+#include "analysis/stalls.h"
+
+struct analysis;
+
+struct analysis_options {
+	u64 from_us;	   /* what comes before only sets the scene */
+	u64 connection_id; /* that the user asks about, or 0 */
+	bool endless;	   /* keep little history, so that memory stays flat */
+	/* The pools to model, which it takes over; the first is compared with the server. */
+	struct candidate *candidates;
+	size_t candidate_count;
+	u32 threads;
+	void (*on_interval)(void *ctx, struct analysis *analysis, const struct interval *interval);
+	void *ctx;
+};
+
+/* Something that happened to the server or the recording. */
+struct mark {
+	u64 us;
+	char *text;
+};
+
+struct analysis {
+	struct analysis_options options;
+	struct names names;
+	struct churn churn;
+	struct timeline timeline;
+	struct drops drops;
+	struct stalls stalls;
+	struct shadow shadow;
+
+	struct ev_server server; /* its len is 0 until there is one */
+	u64 setting[SET_COUNT];
+	u64 epoch_us, start_us, now_us;
+	bool counting; /* from_us has come */
+	bool ended;
+	u64 events, lost_events;
+	u32 damaged_places;
+	bool damage_uncounted, cut_short;
+	u32 shed, ever_shed, ever_covered;
+	u64 shed_us, shed_since_us;
+	struct ev_cost cost, cost_total;
+	struct ev_client client;
+	u64 asked_reads;
+	struct pool_counts model_before; /* at the interval's start */
+	u64 ran_before_us;
+
+	struct interval *intervals;
+	size_t interval_count;
+	struct mark *marks;
+	size_t mark_count;
+	const char **notes;
+	size_t note_count;
+};
+
+/* The pools that a report shows: the server as it is, and what the usual advice would make of it. */
+enum usual_pool {
+	USUAL_AS_IS,
+	USUAL_LRU,
+	USUAL_OLD_TIME,
+	USUAL_SHALLOW,
+	USUAL_LARGER,
+	USUAL_POOLS,
+};
+
+/* Asks for the first @count of them. */
+void analysis_use_usual_pools(struct analysis_options *options, size_t count);
+
+struct analysis *analysis_new(const struct analysis_options *options);
+void analysis_free(struct analysis *analysis);
+/* A sink; @ctx is the analysis. */
+int analysis_put(void *ctx, const struct ev_header *ev);
+bool analysis_is_complete(const struct analysis *analysis);
+
+extern const char *const setting_names[SET_COUNT];
+
+#endif

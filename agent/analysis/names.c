@@ -1,0 +1,184 @@
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "analysis/names.h"
+#include "util/mem.h"
+
+#define BY_THREAD (1ULL << 63)
+
+struct thread {
+	u32 tid;
+	u32 key;
+	u64 statement;
+};
+
+static u64 statement_key(u64 connection_id, u32 tid)
+{
+	return connection_id == UNKNOWN64 ? BY_THREAD | tid : connection_id & ~BY_THREAD;
+}
+
+static void statement_free(void *value)
+{
+	struct statement *statement = value;
+
+	if (statement)
+		free(statement->text);
+	free(statement);
+}
+
+static struct statement *names_bind(struct names *names, u32 tid, u64 connection_id, u64 query_id,
+				    enum thread_kind kind, const char *text)
+{
+	u64 key = statement_key(connection_id, tid);
+	struct statement *statement = map_get(&names->statements, key);
+	struct thread *thread = map_get(&names->threads, tid);
+
+	if (!thread) {
+		thread = mem_zalloc(sizeof(*thread));
+		map_put(&names->threads, tid, thread);
+	}
+	*thread = (struct thread){ tid, names->key, key };
+	if (!statement) {
+		statement = mem_zalloc(sizeof(*statement));
+		map_put(&names->statements, key, statement);
+	}
+	if (!statement->text || strcmp(statement->text, text) != 0 || statement->kind != kind) {
+		free(statement->text);
+		*statement = (struct statement){ .text = mem_strdup(text) };
+	}
+	if (!statement->serial || statement->query_id != query_id) {
+		names->serial += names->serial + 1 ? 1 : 2;
+		*statement = (struct statement){ connection_id, query_id, kind, names->serial, statement->text, .shape = statement->shape };
+	}
+	statement->map_key = key;
+	statement->key = names->key;
+	names->last_tid = tid;
+	return names->last = statement;
+}
+
+/* Whatever is still in use is said again after a key, so the rest can go. */
+static void names_forget(struct names *names)
+{
+	struct statement *statement;
+	struct thread *thread;
+
+	map_for_each(thread, &names->threads) {
+		statement = map_get(&names->statements, thread->statement);
+		if (thread->key != names->key)
+			free(map_remove(&names->threads, thread->tid));
+		else if (statement)
+			statement->key = names->key;
+	}
+	map_for_each(statement, &names->statements) {
+		if (statement->key != names->key)
+			statement_free(map_remove(&names->statements, statement->map_key));
+	}
+	names->key++;
+	names->last = NULL;
+}
+
+static void names_add_space(struct names *names, const struct ev_space *ev)
+{
+	struct space *space = map_get(&names->spaces, ev->space);
+
+	if (!space) {
+		space = mem_zalloc(sizeof(*space));
+		map_put(&names->spaces, ev->space, space);
+	}
+	*space = (struct space){ names_intern(names, ev->name), ev->pages, ev->kind };
+}
+
+void names_put(struct names *names, const struct ev_header *ev)
+{
+	const struct ev_statement *statement = (const void *)ev;
+
+	if (ev->type == EV_KEY)
+		names_forget(names);
+	else if (ev->type == EV_SPACE)
+		names_add_space(names, (const void *)ev);
+	else if (ev->type == EV_STATEMENT)
+		names_bind(names, ev->tid, statement->connection_id, statement->query_id, statement->kind, statement->text);
+}
+
+void names_free(struct names *names)
+{
+	map_clear(&names->threads, free);
+	map_clear(&names->statements, statement_free);
+	map_clear(&names->shapes, NULL);
+	map_clear(&names->spaces, free);
+	map_clear(&names->strings, free);
+	for (size_t i = 0; i < names->shape_count; i++)
+		free(names->shape_list[i]);
+	free(names->shape_list);
+}
+
+struct statement *names_statement(struct names *names, u32 tid)
+{
+	const struct thread *thread;
+
+	if (names->last && names->last_tid == tid)
+		return names->last;
+	thread = map_get(&names->threads, tid);
+	names->last_tid = tid;
+	names->last = thread ? map_get(&names->statements, thread->statement) : NULL;
+	return names->last ? names->last : names_bind(names, tid, UNKNOWN64, UNKNOWN64, THREAD_UNKNOWN, "");
+}
+
+static struct shape *shape_add(struct names *names, enum thread_kind kind, const char *text)
+{
+	struct shape *shape = mem_zalloc(sizeof(*shape) + strlen(text) + 1);
+
+	shape->index = names->shape_count;
+	shape->kind = kind;
+	memcpy(shape->text, text, strlen(text) + 1);
+	*mem_push(names->shape_list, names->shape_count) = shape;
+	return shape;
+}
+
+struct shape *names_shape(struct names *names, struct statement *statement)
+{
+	size_t len;
+
+	if (!names->shape_count)
+		shape_add(names, THREAD_UNKNOWN, "");
+	if (!statement->shape) {
+		len = strlen(statement->text);
+		statement->shape = map_get_bytes(&names->shapes, statement->text, len);
+		if (!statement->shape && len && names->shape_count < SHAPES_MAX) {
+			statement->shape = shape_add(names, statement->kind, statement->text);
+			map_put_bytes(&names->shapes, statement->text, len, statement->shape);
+		} else if (!statement->shape) {
+			statement->shape = names->shape_list[0];
+		}
+	}
+	statement->shape->connection_id = statement->connection_id;
+	return statement->shape;
+}
+
+const struct space *names_space(const struct names *names, u32 space)
+{
+	return map_get(&names->spaces, space);
+}
+
+const char *names_table(struct names *names, u32 space)
+{
+	const struct space *known = names_space(names, space);
+	char text[32];
+
+	if (known)
+		return known->name;
+	snprintf(text, sizeof(text), "tablespace %u", space);
+	return names_intern(names, text);
+}
+
+const char *names_intern(struct names *names, const char *text)
+{
+	char *kept = map_get_bytes(&names->strings, text, strlen(text));
+
+	if (!kept) {
+		kept = mem_strdup(text);
+		map_put_bytes(&names->strings, text, strlen(text), kept);
+	}
+	return kept;
+}

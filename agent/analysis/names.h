@@ -1,0 +1,77 @@
+/* Who and what the events are about: threads, statements, their shapes, and tables. */
+#ifndef ANALYSIS_NAMES_H
+#define ANALYSIS_NAMES_H
+
+#include "util/event.h"
+#include "util/map.h"
+
+/* Statements with the same text, once their literals are gone. It lasts as long as the names. */
+struct shape {
+	u32 index;
+	enum thread_kind kind;
+	u64 connection_id; /* that ran it last */
+	u64 pages_read, read_ahead, unused_ahead;
+	char text[]; /* empty if unknown */
+};
+
+#define SHAPE_BITS 14
+/* Shape 0 stands for all that come after this many. */
+#define SHAPES_MAX (1U << SHAPE_BITS)
+
+/* How a page that a scan read got to the head of the list. */
+enum way_in {
+	WAY_AT_ONCE,   /* old, and moved by the statement that read it */
+	WAY_AGAIN,     /* old, and moved by a later statement of the scan */
+	WAY_UNCOUNTED, /* no longer old when it was first used */
+	WAYS_IN,
+};
+
+/* One run of a statement, on however many threads. */
+struct statement {
+	u64 connection_id, query_id;
+	enum thread_kind kind;
+	u32 serial; /* never 0 */
+	char *text;
+	struct shape *shape; /* see names_shape */
+	u64 map_key;
+	u32 key; /* the last key after which it was mentioned */
+	/* What it has brought into the pool. */
+	u64 first_us;
+	u64 pages_read, read_ahead, pages_created, rereads;
+	u64 promoted[WAYS_IN];
+	u32 space, space_lead; /* the tablespace of most of them, by a running vote */
+	struct scan *scan;
+};
+
+struct space {
+	const char *name;
+	u32 pages;
+	enum space_kind kind;
+};
+
+struct names {
+	struct map threads;    /* by id: the key of its statement */
+	struct map statements; /* by connection, or by thread where it has none */
+	struct map shapes, spaces, strings;
+	struct shape **shape_list;
+	size_t shape_count;
+	u32 serial, key;
+	/* Events come in runs from one thread. */
+	u32 last_tid;
+	struct statement *last;
+};
+
+/* Takes EV_KEY, EV_STATEMENT and EV_SPACE. */
+void names_put(struct names *names, const struct ev_header *ev);
+void names_free(struct names *names);
+
+/* The thread's statement, an unknown one if need be. It lasts until the next names_put. */
+struct statement *names_statement(struct names *names, u32 tid);
+struct shape *names_shape(struct names *names, struct statement *statement);
+const struct space *names_space(const struct names *names, u32 space);
+/* db.table, or "tablespace N" if it was never named. */
+const char *names_table(struct names *names, u32 space);
+/* A copy that lasts as long as the names, and is the same for the same text. */
+const char *names_intern(struct names *names, const char *text);
+
+#endif

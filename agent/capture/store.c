@@ -1,0 +1,290 @@
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "capture/format.h"
+#include "capture/store.h"
+#include "capture/writer.h"
+#include "util/file.h"
+#include "util/log.h"
+#include "util/mem.h"
+#include "util/units.h"
+
+#define FILE_PREFIX "innoscope-"
+
+/* A file is this share of the limits, so that deleting one gives up little. */
+#define FILES_PER_LIMIT 8
+#define FILE_BYTES_MAX	(64ULL << 20)
+#define FILE_US_MAX	(3600 * USEC_PER_SEC)
+
+struct store {
+	struct store_options options;
+	int dir_fd;
+	bool directory;
+	char name[NAME_MAX + 1]; /* of the file being written */
+	struct writer *writer;
+	u64 epoch_us, opened_us, now_us;
+	u64 checked_size;
+	bool key_asked, failed;
+};
+
+bool store_is_directory(const char *path)
+{
+	struct stat st;
+
+	return (*path && path[strlen(path) - 1] == '/') || (!stat(path, &st) && S_ISDIR(st.st_mode));
+}
+
+static int is_capture(const struct dirent *entry)
+{
+	const char *suffix = strrchr(entry->d_name, '.');
+
+	return !strncmp(entry->d_name, FILE_PREFIX, strlen(FILE_PREFIX)) && suffix &&
+	       !strcmp(suffix, CAPTURE_SUFFIX);
+}
+
+/* Not alphasort, whose order depends on the locale. */
+static int by_name(const struct dirent **a, const struct dirent **b)
+{
+	return strcmp((*a)->d_name, (*b)->d_name);
+}
+
+int store_list(int dir_fd, struct dirent ***files)
+{
+	int count = scandirat(dir_fd, ".", files, is_capture, by_name);
+
+	return count < 0 ? -errno : count;
+}
+
+static int store_fail(struct store *store, int err)
+{
+	if (store->failed)
+		return err;
+	store->failed = true;
+	if (err == -EEXIST)
+		return log_fail(err, "%s exists; choose another name, or pass --force to replace it",
+				store->options.path);
+	return log_fail(err, "cannot write %s: %s", store->options.path, file_error(err));
+}
+
+static int store_open_directory(struct store *store)
+{
+	char *path = mem_strdup(store->options.path);
+	const char *name;
+	int fd;
+
+	for (size_t len = strlen(path); len > 1 && path[len - 1] == '/';)
+		path[--len] = '\0';
+	fd = file_open_parent(path, &name);
+	if (fd >= 0) {
+		int err = mkdirat(fd, name, 0700) && errno != EEXIST && *name ? -errno : 0;
+
+		close(fd);
+		fd = err ? err : file_open_directory(path);
+	}
+	free(path);
+	if (fd < 0)
+		return fd;
+	store->dir_fd = openat(fd, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+	close(fd);
+	if (store->dir_fd < 0)
+		return -errno;
+	/* Two recorders would interleave their files and delete each other's. */
+	if (flock(store->dir_fd, LOCK_EX | LOCK_NB) && errno == EWOULDBLOCK) {
+		store->failed = true;
+		return log_fail(-EBUSY, "another innoscope is recording into %s", store->options.path);
+	}
+	return 0;
+}
+
+static int store_open_parent(struct store *store)
+{
+	const char *name;
+	struct stat st;
+
+	store->dir_fd = file_open_parent(store->options.path, &name);
+	if (store->dir_fd < 0)
+		return store->dir_fd;
+	if (!*name || strlen(name) >= sizeof(store->name))
+		return *name ? -ENAMETOOLONG : -ENOENT;
+	snprintf(store->name, sizeof(store->name), "%s", name);
+	if (fstatat(store->dir_fd, name, &st, AT_SYMLINK_NOFOLLOW))
+		return 0;
+	if (S_ISLNK(st.st_mode))
+		return -ELOOP;
+	if (!S_ISREG(st.st_mode)) {
+		store->failed = true;
+		return log_fail(-EINVAL, "cannot write %s: it is no regular file", store->options.path);
+	}
+	return store->options.force ? 0 : -EEXIST;
+}
+
+int store_open(const struct store_options *options, struct store **out)
+{
+	struct store *store = mem_zalloc(sizeof(*store));
+	int err;
+
+	store->options = *options;
+	store->dir_fd = -1;
+	store->directory = store_is_directory(options->path);
+	err = store->directory ? store_open_directory(store) : store_open_parent(store);
+	if (!err && faccessat(store->dir_fd, ".", W_OK, AT_EACCESS))
+		err = -errno;
+	if (err) {
+		store_fail(store, err);
+		store_close(store);
+		return err;
+	}
+	*out = store;
+	return 0;
+}
+
+static u64 store_file_limit(const struct store *store)
+{
+	return MIN(store->options.max_bytes / FILES_PER_LIMIT, FILE_BYTES_MAX);
+}
+
+/* How many bytes the disk lacks of its reserve. A small disk keeps a tenth of itself. */
+static u64 store_shortfall(const struct store *store)
+{
+	u64 reserve = store->options.min_free_bytes, room;
+	struct statvfs disk;
+
+	if (fstatvfs(store->dir_fd, &disk) || !disk.f_blocks)
+		return 0;
+	if (reserve == UNKNOWN64)
+		reserve = MIN((u64)disk.f_blocks * disk.f_frsize / 10, 1ULL << 30);
+	room = (u64)disk.f_bavail * disk.f_frsize;
+	return reserve > room ? reserve - room : 0;
+}
+
+/* Deletes our own oldest files until the directory is within its limits, the open file grown. */
+static void store_prune(struct store *store)
+{
+	struct dirent **files;
+	int count = store_list(store->dir_fd, &files);
+	u64 total = store_file_limit(store), own = 0, shortfall = store_shortfall(store);
+	u64 *sizes = mem_zalloc(MAX(count, 0) * sizeof(*sizes));
+
+	for (int i = count - 1; i >= 0; i--) {
+		const char *name = files[i]->d_name;
+		struct stat st;
+
+		if (!strcmp(name, store->name) || fstatat(store->dir_fd, name, &st, AT_SYMLINK_NOFOLLOW))
+			continue;
+		total += st.st_size;
+		if (total > store->options.max_bytes ||
+		    st.st_mtime * USEC_PER_SEC + store->options.max_age_us < store->epoch_us + store->now_us) {
+			unlinkat(store->dir_fd, name, 0);
+		} else {
+			sizes[i] = st.st_size;
+			own += st.st_size;
+		}
+	}
+	/* If something else fills the disk, giving up the whole history would not save it. */
+	for (int i = 0; i < count; i++) {
+		if (sizes[i] && shortfall && shortfall <= own && store_shortfall(store))
+			unlinkat(store->dir_fd, files[i]->d_name, 0);
+		free(files[i]);
+	}
+	if (count >= 0)
+		free(files);
+	free(sizes);
+}
+
+static int store_check_disk(struct store *store)
+{
+	if (store->directory && store_shortfall(store))
+		store_prune(store);
+	if (!store_shortfall(store))
+		return 0;
+	store->failed = true;
+	return log_fail(-ENOSPC,
+			"stopped recording to %s: the disk is nearly full, %s short of the space to keep free (--min-free)",
+			store->options.path, units_bytes(store_shortfall(store)).s);
+}
+
+static int store_start_file(struct store *store)
+{
+	u64 epoch_us = store->epoch_us + store->now_us;
+	time_t seconds = (time_t)(epoch_us / USEC_PER_SEC);
+	int fd, err = writer_close(store->writer);
+	char stamp[32];
+	struct tm tm;
+
+	store->writer = NULL;
+	if (err)
+		return err;
+	if (store->directory) {
+		strftime(stamp, sizeof(stamp), "%Y%m%dT%H%M%S", gmtime_r(&seconds, &tm));
+		snprintf(store->name, sizeof(store->name), FILE_PREFIX "%s.%06lluZ" CAPTURE_SUFFIX,
+			 stamp, epoch_us % USEC_PER_SEC);
+		store_prune(store);
+	}
+	err = store_check_disk(store);
+	if (err)
+		return err;
+	/* A new file, never the old one emptied: that may be a hard link to anything. */
+	if (!store->directory && store->options.force)
+		unlinkat(store->dir_fd, store->name, 0);
+	fd = openat(store->dir_fd, store->name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+	store->opened_us = store->now_us;
+	store->key_asked = false;
+	return fd < 0 ? -errno : writer_open(fd, &store->writer);
+}
+
+static bool store_file_is_full(const struct store *store)
+{
+	return store->directory && store->writer &&
+	       (writer_size(store->writer) >= store_file_limit(store) ||
+		store->now_us - store->opened_us >=
+			MAX(MIN(store->options.max_age_us / FILES_PER_LIMIT, FILE_US_MAX), USEC_PER_SEC));
+}
+
+int store_put(struct store *store, const struct ev_header *ev)
+{
+	int err = 0;
+
+	store->now_us = ev->ts_us;
+	if (ev->type == EV_KEY)
+		store->epoch_us = ((const struct ev_key *)ev)->epoch_us;
+	if (!store->writer || (ev->type == EV_KEY && store_file_is_full(store)))
+		err = store_start_file(store);
+	if (!err)
+		err = writer_put(store->writer, ev);
+	if (!err && writer_size(store->writer) != store->checked_size) {
+		store->checked_size = writer_size(store->writer);
+		err = store_check_disk(store);
+	}
+	return err ? store_fail(store, err) : 0;
+}
+
+bool store_wants_key(struct store *store)
+{
+	if (store->key_asked || !store_file_is_full(store))
+		return false;
+	store->key_asked = true;
+	return true;
+}
+
+int store_close(struct store *store)
+{
+	int err;
+
+	if (!store)
+		return 0;
+	err = writer_close(store->writer);
+	if (err)
+		store_fail(store, err);
+	if (store->dir_fd >= 0)
+		close(store->dir_fd);
+	free(store);
+	return err;
+}

@@ -1,0 +1,30 @@
+/* Where a recording goes: one file, or a directory of files that rotate within limits. */
+#ifndef CAPTURE_STORE_H
+#define CAPTURE_STORE_H
+
+#include <dirent.h>
+
+#include "util/event.h"
+
+struct store_options {
+	const char *path; /* a directory if it is one, or ends in a slash */
+	bool force;	  /* replace an existing file */
+	u64 max_bytes;	  /* of a directory */
+	u64 max_age_us;
+	u64 min_free_bytes;
+};
+
+struct store;
+
+bool store_is_directory(const char *path);
+/* A directory's capture files, oldest first, as scandir returns them. */
+int store_list(int dir_fd, struct dirent ***files);
+
+/* These say what went wrong. Opening checks the path; the file is made at the first event. */
+int store_open(const struct store_options *options, struct store **store);
+int store_put(struct store *store, const struct ev_header *ev);
+/* True once when the next file is due, which can only start at a key. */
+bool store_wants_key(struct store *store);
+int store_close(struct store *store);
+
+#endif

@@ -1,0 +1,72 @@
+#include <errno.h>
+#include <unistd.h>
+
+#include "capture/trace.h"
+#include "cmd/cmd.h"
+#include "cmd/pump.h"
+#include "util/log.h"
+#include "view/dump.h"
+
+static const struct usage usage = {
+	CMD_DUMP,
+	"dump FILE [--format text|jsonl|oracleGeneral] [OPTION...]",
+	"Prints a capture's events, or its page accesses as a trace for libCacheSim.",
+	"  innoscope dump cap --from 10s --to 11s\n"
+	"  innoscope dump cap --format jsonl | jq 'select(.type == \"send_wait\")'\n"
+	"  innoscope dump cap --format oracleGeneral >cap.bin\n",
+};
+
+struct dump {
+	enum dump_format format;
+	u64 from_us;
+	struct names names;
+	struct trace_writer trace;
+	u32 page_size;
+	bool gaps;
+};
+
+static int dump_put(void *ctx, const struct ev_header *ev)
+{
+	const u64 *settings = ((const struct ev_values *)ev)->value;
+	struct dump *dump = ctx;
+
+	names_put(&dump->names, ev);
+	if (ev->type == EV_SETTINGS && settings[SET_PAGE_SIZE] != UNKNOWN64)
+		dump->page_size = settings[SET_PAGE_SIZE];
+	if (ev->ts_us < dump->from_us)
+		return 0;
+	dump->gaps |= ev->type == EV_LOST;
+	if (dump->format != FORMAT_TRACE)
+		dump_print(&dump->names, ev, dump->format == FORMAT_JSONL, stdout);
+	else if (ev->type == EV_PAGE_ACCESS)
+		return trace_add(&dump->trace, ev->ts_us / USEC_PER_SEC, ((const struct ev_page *)ev)->page, dump->page_size);
+	return 0;
+}
+
+int cmd_dump(int argc, char **argv)
+{
+	struct dump dump = { .page_size = 16384 };
+	struct options options;
+	int err = options_parse(&usage, argc, argv, &options);
+	struct pump pump;
+
+	if (err != OPTIONS_GO_ON)
+		return err;
+	if (options.format == FORMAT_TRACE && isatty(STDOUT_FILENO))
+		return log_fail(STATUS_USAGE, "a trace is binary; send it to a file with >");
+	err = pump_open(&pump, &options, false);
+	dump.format = options.format;
+	dump.from_us = pump.from_us;
+	pump.sink = (struct sink){ dump_put, &dump };
+	pump.quiet = dump.format != FORMAT_TRACE;
+	err = pump_close(&pump, err ? err : pump_run(&pump));
+	if (!err && dump.format == FORMAT_TRACE && !dump.trace.count)
+		err = log_fail(-ENODATA, "%s holds no page accesses; record with --accesses", options.file);
+	else if (!err && dump.format == FORMAT_TRACE)
+		trace_write(&dump.trace, stdout);
+	if (!err && dump.gaps)
+		log_info("note: %s is incomplete or has lost events; 'innoscope report' says more", options.file);
+	trace_writer_free(&dump.trace);
+	names_free(&dump.names);
+	return err ? STATUS_FAILED : STATUS_OK;
+}

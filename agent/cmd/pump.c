@@ -1,0 +1,217 @@
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cmd/pump.h"
+#include "source/replay.h"
+#include "util/clock.h"
+#include "util/file.h"
+#include "util/log.h"
+#include "util/mem.h"
+#include "util/units.h"
+
+#define POLL_MS	    10
+#define PROGRESS_US (500 * USEC_PER_MSEC)
+/* A lasting drop must not keep the dear probes on for good. */
+#define WINDOW_REST_TIMES 10
+
+static struct pump *signalled;
+
+static void pump_signal(int number)
+{
+	(void)number;
+	__atomic_store_n(&signalled->stop, true, __ATOMIC_RELAXED);
+}
+
+void pump_stop_on_signals(struct pump *pump)
+{
+	const struct sigaction action = { .sa_handler = pump_signal, .sa_flags = SA_RESTART };
+
+	signalled = pump;
+	sigaction(SIGINT, &action, NULL);
+	sigaction(SIGTERM, &action, NULL);
+	/* Unless nohup has asked for the opposite. */
+	if (signal(SIGHUP, SIG_IGN) != SIG_IGN)
+		sigaction(SIGHUP, &action, NULL);
+	signal(SIGXFSZ, SIG_IGN);
+}
+
+/* A collector must never see half a file, and it reads only those that end in .prom. */
+static int pump_write_metrics(struct pump *pump, const struct interval *interval)
+{
+	char *draft = mem_printf(".%s.%d", pump->metrics_name, getpid());
+	int fd = openat(pump->metrics_dir_fd, draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0644);
+	FILE *out = fd < 0 || fchmod(fd, 0644) ? NULL : fdopen(fd, "w");
+	int err = 0;
+
+	if (out)
+		metrics_print(&pump->metrics, pump->watch, interval, out);
+	if (!out || fclose(out) || renameat(pump->metrics_dir_fd, draft, pump->metrics_dir_fd, pump->metrics_name)) {
+		err = -errno;
+		unlinkat(pump->metrics_dir_fd, draft, 0);
+	}
+	free(draft);
+	return err;
+}
+
+static void pump_steer_window(struct pump *pump, const struct analysis *analysis)
+{
+	u64 length_us = pump->options->auto_accesses_us, since_us = analysis->now_us - pump->window_opened_us;
+	const struct drop *drop = analysis->drops.open;
+	const struct scan *culprit;
+
+	if (pump->window_open && since_us >= length_us) {
+		pump->window_open = false;
+		pump->accesses = -1;
+	} else if (!pump->window_open && drop && drop->end_us > pump->window_opened_us &&
+		   drop_cause(drop, &analysis->names, &culprit) != DROP_NONE &&
+		   (!pump->window_opened_us || since_us >= WINDOW_REST_TIMES * length_us)) {
+		pump->window_open = true;
+		pump->window_opened_us = analysis->now_us;
+		pump->accesses = 1;
+	}
+}
+
+static void pump_interval(void *ctx, struct analysis *analysis, const struct interval *interval)
+{
+	struct pump *pump = ctx;
+	int err;
+
+	if (pump->options->auto_accesses_us && !pump->options->live.accesses)
+		pump_steer_window(pump, analysis);
+	if (!pump->options->metrics)
+		return;
+	metrics_add(&pump->metrics, analysis, interval);
+	err = pump_write_metrics(pump, interval);
+	if (err && !pump->metrics_failed)
+		log_info("cannot write %s: %s", pump->options->metrics, strerror(-err));
+	pump->metrics_failed = err;
+}
+
+int pump_open_outputs(struct pump *pump, const struct options *options)
+{
+	*pump = (struct pump){ .options = options, .metrics_dir_fd = -1 };
+	if (options->metrics) {
+		int fd = pump->metrics_dir_fd = file_open_parent(options->metrics, &pump->metrics_name);
+		int err = fd < 0 ? fd : store_is_directory(options->metrics) ? -EISDIR : faccessat(fd, ".", W_OK, AT_EACCESS) ? -errno : 0;
+
+		if (err)
+			return log_fail(err, "cannot write %s: %s", options->metrics, file_error(err));
+		metrics_init(&pump->metrics);
+	}
+	if (options->metrics || options->auto_accesses_us)
+		pump->watch = analysis_new(&(struct analysis_options){ .endless = true, .on_interval = pump_interval, .ctx = pump });
+	return options->store.path ? store_open(&options->store, &pump->store) : 0;
+}
+
+int pump_open(struct pump *pump, const struct options *options, bool follow)
+{
+	int err = pump_open_outputs(pump, options);
+
+	if (err)
+		return err;
+	if (options->file)
+		return replay_open(options->file, &options->from, &options->to, &pump->source, &pump->from_us);
+	pump_stop_on_signals(pump);
+	return follow ? follow_open(&options->live, !options->follow, &pump->source) : live_open(&options->live, &pump->source);
+}
+
+static int pump_put(void *ctx, const struct ev_header *ev)
+{
+	struct pump *pump = ctx;
+	int err = pump->store ? store_put(pump->store, ev) : 0;
+
+	pump->events++;
+	pump->stream_us = ev->ts_us;
+	if (ev->type == EV_SERVER)
+		pump->server = *(const struct ev_server *)ev;
+	else if (ev->type == EV_LOST)
+		pump->lost += ((const struct ev_lost *)ev)->count;
+	if (pump->watch)
+		analysis_put(pump->watch, ev);
+	return !err && pump->sink.put ? pump->sink.put(pump->sink.ctx, ev) : err;
+}
+
+void pump_show_progress(struct pump *pump, double share)
+{
+	u64 now_us = clock_now_us();
+
+	if (!pump->started_us)
+		pump->started_us = now_us;
+	if (share >= 1 && pump->shown_us) {
+		fputs("\r\033[K", stderr);
+	} else if (share < 1 && !pump->quiet && now_us - MAX(pump->shown_us, pump->started_us) >= PROGRESS_US && isatty(STDERR_FILENO)) {
+		fprintf(stderr, "\rinnoscope: %.0f%% read", 100 * share);
+		pump->shown_us = now_us;
+	}
+}
+
+static void pump_announce(const struct pump *pump)
+{
+	const struct ev_server *server = &pump->server;
+	const char *path = pump->options->store.path;
+
+	if (!pump->quiet)
+		log_info("%s %s%s%s (pid %u) through %s%s%s", path || pump->options->metrics ? "recording" : "watching",
+			 server->client ? server->program : flavor_titles[server->flavor], server->version[0] ? " " : "", server->version,
+			 server->pid, source_titles[server->source], path ? " to " : "", path ? path : "");
+}
+
+static void pump_steer(struct pump *pump, u32 *announced)
+{
+	const struct source_ops *ops = pump->source->ops;
+	int accesses = __atomic_exchange_n(&pump->accesses, 0, __ATOMIC_RELAXED);
+
+	if (pump->server.pid != *announced) {
+		*announced = pump->server.pid;
+		pump_announce(pump);
+	}
+	if (accesses && ops->set_accesses)
+		ops->set_accesses(pump->source, accesses > 0);
+	if (pump->store && ops->request_key && store_wants_key(pump->store))
+		ops->request_key(pump->source);
+	if (pump->options->duration_us && clock_now_us() - pump->started_us >= pump->options->duration_us)
+		pump->stop = true;
+}
+
+int pump_run(struct pump *pump)
+{
+	const struct sink sink = { pump_put, pump };
+	struct source *source = pump->source;
+	u32 announced = 0;
+	int more;
+
+	pump->started_us = clock_now_us();
+	while ((more = source->ops->poll(source, &sink, POLL_MS)) > 0) {
+		if (pump->options->file)
+			pump_show_progress(pump, MIN(replay_progress(source), 0.99));
+		else
+			pump_steer(pump, &announced);
+		if (!__atomic_load_n(&pump->stop, __ATOMIC_RELAXED))
+			continue;
+		if (!source->ops->stop)
+			return 0;
+		source->ops->stop(source);
+	}
+	pump_show_progress(pump, 1);
+	return more;
+}
+
+int pump_close(struct pump *pump, int err)
+{
+	int store_err = store_close(pump->store);
+
+	if (pump->source)
+		pump->source->ops->close(pump->source);
+	if (pump->metrics_dir_fd >= 0)
+		close(pump->metrics_dir_fd);
+	analysis_free(pump->watch);
+	if (pump->store && pump->events && !err && !store_err)
+		log_info("wrote %s events over %s to %s; %s lost", units_count(pump->events).s, units_duration(pump->stream_us).s,
+			 pump->options->store.path, units_count(pump->lost).s);
+	return err ? err : store_err;
+}

@@ -1,0 +1,2 @@
+#include "cmd/cmd.h"
+int cmd_top(int argc, char **argv){(void)argv;return argc;}

@@ -1,0 +1,113 @@
+/* What the policies share. A node's mark is the time of its first access, or 0 if it had none. */
+#ifndef MODEL_POLICY_H
+#define MODEL_POLICY_H
+
+#include "model/pool.h"
+
+/* How far ahead of the access being served its index slot, node and neighbours are fetched. */
+#define FETCH_SLOT	 24
+#define FETCH_NODE	 16
+#define FETCH_NEIGHBOURS 8
+/* A smaller list stays in the processor's cache by itself. */
+#define FETCH_ABOVE_PAGES 32768
+
+static inline struct pool_part *policy_part(const struct pool *pool, u64 page)
+{
+	return &pool->parts[pool_instance_of(page, pool->config.instances)];
+}
+
+static inline u32 policy_mark(u32 ms)
+{
+	return ms + 1 ? ms + 1 : 1;
+}
+
+static inline u32 policy_free(const struct pool_part *part)
+{
+	return part->capacity - MIN(part->reserved + part->list.len, part->capacity);
+}
+
+static inline void policy_evict(struct pool *pool, struct pool_part *part)
+{
+	struct list *list = &part->list;
+	const struct list_node *tail;
+
+	list_remove(list, list_tail(list));
+	part->clock++;
+	pool->counts.evictions++;
+	/* The last eviction fetched this node; fetch what the next one will need. */
+	tail = &list->nodes[list_tail(list)];
+	__builtin_prefetch(&list->slots[list_home(list, list_hash(tail->page))]);
+	__builtin_prefetch(&list->nodes[list->nodes[tail->previous].previous]);
+}
+
+/* Gives an absent page a node, at the head or with @old at the midpoint. */
+static inline u32 policy_insert(struct pool *pool, struct pool_part *part, u64 page, bool old)
+{
+	u32 node;
+
+	while (!policy_free(part) && part->list.len)
+		policy_evict(pool, part);
+	node = list_new(&part->list, page);
+	if (!old || !part->list.old)
+		part->list.nodes[node].stamp = part->clock & LRU_CLOCK_MASK;
+	list_add(&part->list, node, old);
+	return node;
+}
+
+static inline void policy_move(struct pool *pool, struct pool_part *part, u32 node)
+{
+	pool->counts.made_young += part->list.nodes[node].stamp >> 31;
+	pool->counts.head_moves++;
+	list_take(&part->list, node);
+	part->list.nodes[node].stamp = part->clock & LRU_CLOCK_MASK;
+	list_add(&part->list, node, false);
+}
+
+static inline void policy_count_read(struct pool *pool, const struct access *access)
+{
+	pool->counts.pages_read += !(access->flags & ACCESS_F_CREATE);
+	pool->counts.demand_reads += !(access->flags & ACCESS_F_CREATE);
+}
+
+/* A guess at the page's node from the index alone, which a prefetch can afford. */
+static inline const struct list_node *policy_guess(const struct list *list, u64 page)
+{
+	u32 hash = list_hash(page), home = list_home(list, hash);
+	struct list_slot first = list->slots[home], second = list->slots[list_after(list, home)];
+
+	return &list->nodes[(first.hash == hash ? first.node : 0) | (first.hash != hash && second.hash == hash ? second.node : 0)];
+}
+
+static inline void policy_prefetch(const struct pool *pool, const struct access *access)
+{
+	const struct list *list = &policy_part(pool, access[FETCH_SLOT].page)->list;
+	const struct list_node *node;
+
+	__builtin_prefetch(&list->slots[list_home(list, list_hash(access[FETCH_SLOT].page))]);
+	list = &policy_part(pool, access[FETCH_NODE].page)->list;
+	__builtin_prefetch(policy_guess(list, access[FETCH_NODE].page));
+	list = &policy_part(pool, access[FETCH_NEIGHBOURS].page)->list;
+	node = policy_guess(list, access[FETCH_NEIGHBOURS].page);
+	__builtin_prefetch(&list->nodes[node->previous]);
+	__builtin_prefetch(&list->nodes[node->next]);
+}
+
+/* Each policy instantiates this with its own rule, which is then inlined. */
+static inline __attribute__((always_inline)) void
+policy_run(struct pool *pool, const struct access *accesses, size_t count,
+	   void (*serve)(struct pool *pool, const struct access *access))
+{
+	size_t fetched = pool->config.pages > FETCH_ABOVE_PAGES && count > FETCH_SLOT ? count - FETCH_SLOT : 0;
+
+	for (size_t i = 0; i < count; i++) {
+		if (i < fetched)
+			policy_prefetch(pool, &accesses[i]);
+		serve(pool, &accesses[i]);
+	}
+}
+
+void innodb_run(struct pool *pool, const struct access *accesses, size_t count);
+void textbook_run(struct pool *pool, const struct access *accesses, size_t count);
+void lru_run(struct pool *pool, const struct access *accesses, size_t count);
+
+#endif

@@ -1,0 +1,113 @@
+#include <stdlib.h>
+
+#include "model/policy.h"
+#include "util/mem.h"
+
+#define DEFAULT_OLD_PCT 37
+#define AREA_MAX	64
+
+const char *const policy_names[POLICIES] = { "innodb", "textbook", "lru" };
+
+static struct midpoint pool_midpoint(const struct pool_config *config)
+{
+	u32 pct = MIN(MAX(config->old_blocks_pct, 5), 95);
+
+	if (config->policy == POLICY_LRU)
+		return MIDPOINT_NONE;
+	if (config->policy == POLICY_INNODB)
+		return MIDPOINT_INNODB(pct);
+	/* The manual reads 37 as three eighths. */
+	return (struct midpoint){ .ratio = pct == DEFAULT_OLD_PCT ? 384 : pct * 1024 / 100, .min_len = 3, .min_young = 1 };
+}
+
+void pool_free(struct pool *pool)
+{
+	for (u32 i = 0; pool->parts && i < pool->config.instances; i++)
+		list_free(&pool->parts[i].list);
+	free(pool->parts);
+	pool->parts = NULL;
+}
+
+void pool_reset(struct pool *pool, const struct pool_config *config)
+{
+	pool_free(pool);
+	*pool = (struct pool){ .config = *config, .counts = pool->counts, .accesses = pool->accesses };
+	pool->parts = mem_zalloc(config->instances * sizeof(*pool->parts));
+	for (u32 i = 0; i < config->instances; i++)
+		list_init(&pool->parts[i].list, config->pages / config->instances, pool_midpoint(config));
+	pool_configure(pool, config);
+}
+
+void pool_configure(struct pool *pool, const struct pool_config *config)
+{
+	u32 instances = pool->config.instances, capacity = MAX(config->pages / instances, 1);
+	enum policy policy = pool->config.policy;
+
+	pool->config = *config;
+	pool->config.policy = policy;
+	pool->config.instances = instances;
+	pool->config.read_ahead_threshold = MIN(config->read_ahead_threshold, AREA_MAX);
+	for (pool->area = 1; pool->area < AREA_MAX && pool->area < capacity / 32;)
+		pool->area *= 2;
+	for (u32 i = 0; i < instances; i++) {
+		struct pool_part *part = &pool->parts[i];
+
+		part->capacity = part->list.expected = capacity;
+		part->reserved = MIN(part->reserved, capacity / 2);
+		part->list.midpoint = pool_midpoint(&pool->config);
+		part->window = (u64)capacity * (1024 - part->list.midpoint.ratio) / 4096;
+		if (part->list.old)
+			list_adjust(&part->list);
+		while (part->list.len > capacity - part->reserved)
+			policy_evict(pool, part);
+	}
+}
+
+void pool_load_begin(struct pool *pool, const struct ev_lru_begin *begin)
+{
+	struct pool_part *part = &pool->parts[begin->instance % pool->config.instances];
+	u64 accounted = (u64)begin->length + begin->free_length;
+
+	part->clock = begin->clock;
+	/* The other policies stand for an ideal pool of the nominal size. */
+	if (pool->config.policy == POLICY_INNODB && accounted < begin->capacity)
+		part->reserved = MIN(begin->capacity - accounted, part->capacity / 2);
+	part->list.old = part->list.old_len = 0;
+}
+
+void pool_load_page(struct pool *pool, u32 instance, const struct lru_page *page, u32 now_ms)
+{
+	struct pool_part *part = &pool->parts[instance % pool->config.instances];
+	u32 node;
+
+	/* A smaller pool would have kept what is nearest the head. */
+	if (!policy_free(part) || list_find(&part->list, page->page)) {
+		part->clock += !part->clock && !policy_free(part);
+		return;
+	}
+	node = list_new(&part->list, page->page);
+	part->list.nodes[node].stamp = page->stamp & LRU_CLOCK_MASK;
+	part->list.nodes[node].mark = page->age_ms == UNKNOWN32 ? 0 : policy_mark(now_ms - page->age_ms);
+	list_link(&part->list, node, list_tail(&part->list));
+	part->list.old_len += page->stamp >> 31;
+	pool->cleaned_ms = now_ms;
+}
+
+void pool_load_end(struct pool *pool, u32 instance)
+{
+	struct list *list = &pool->parts[instance % pool->config.instances].list;
+
+	list_set_old(list, list->old_len);
+}
+
+void pool_run(struct pool *pool, const struct access *accesses, size_t count)
+{
+	static void (*const runs[POLICIES])(struct pool *, const struct access *, size_t) = {
+		[POLICY_INNODB] = innodb_run,
+		[POLICY_TEXTBOOK] = textbook_run,
+		[POLICY_LRU] = lru_run,
+	};
+
+	runs[pool->config.policy](pool, accesses, count);
+	pool->accesses += count;
+}

@@ -1,0 +1,45 @@
+/* The two policies to compare InnoDB with: plain LRU, and the midpoint as the manual tells it. */
+#include "model/policy.h"
+
+static inline void lru_serve(struct pool *pool, const struct access *access)
+{
+	struct pool_part *part = policy_part(pool, access->page);
+	u32 node = list_find(&part->list, access->page);
+
+	if (node) {
+		policy_move(pool, part, node);
+	} else if (!(access->flags & ACCESS_F_IF_THERE)) {
+		policy_insert(pool, part, access->page, false);
+		policy_count_read(pool, access);
+	}
+}
+
+void lru_run(struct pool *pool, const struct access *accesses, size_t count)
+{
+	policy_run(pool, accesses, count, lru_serve);
+}
+
+static inline void textbook_serve(struct pool *pool, const struct access *access)
+{
+	struct pool_part *part = policy_part(pool, access->page);
+	u32 node = list_find(&part->list, access->page), now = policy_mark(access->ms);
+	struct list_node *page = &part->list.nodes[node];
+
+	if (!node) {
+		if (access->flags & ACCESS_F_IF_THERE)
+			return;
+		node = policy_insert(pool, part, access->page, true);
+		part->list.nodes[node].mark = now;
+		policy_count_read(pool, access);
+		return;
+	}
+	if (!page->mark)
+		page->mark = now;
+	if (!(page->stamp & LRU_PAGE_OLD) || now - page->mark >= pool->config.old_blocks_time_ms)
+		policy_move(pool, part, node);
+}
+
+void textbook_run(struct pool *pool, const struct access *accesses, size_t count)
+{
+	policy_run(pool, accesses, count, textbook_serve);
+}

@@ -1,0 +1,265 @@
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "capture/reader.h"
+#include "capture/store.h"
+#include "source/replay.h"
+#include "util/log.h"
+#include "util/mem.h"
+#include "util/units.h"
+
+struct part {
+	char *path;
+	u64 size;
+	u64 first_epoch_us; /* of its first event */
+};
+
+struct replay {
+	struct source source;
+	struct part *parts;
+	size_t part_count, next_part;
+	struct reader reader;
+	u64 bytes_total, bytes_before;
+	u64 epoch_us;	     /* of the stream's time 0 */
+	u64 chunk_epoch_us; /* of the recording being read */
+	u64 now_us, to_us;
+	bool recording; /* events came since the last EV_END */
+	bool ended;
+	struct codec codec;
+	union event_buffer event;
+	u8 raw[CHUNK_RAW_MAX];
+};
+
+static int replay_open_part(struct replay *replay, const char *path)
+{
+	int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+
+	reader_close(&replay->reader);
+	if (fd < 0)
+		return log_fail(-errno, "cannot open %s: %s", path, strerror(errno));
+	return reader_open(&replay->reader, fd, path);
+}
+
+/* Takes over @path. Only a file of a directory may be empty, cut off in its first moment. */
+static int replay_add_part(struct replay *replay, char *path, bool alone)
+{
+	int err = replay_open_part(replay, path);
+	struct chunk chunk;
+
+	if (!err && reader_next(&replay->reader, &chunk)) {
+		*mem_push(replay->parts, replay->part_count) = (struct part){
+			path, replay->reader.size, chunk.header.epoch_us + chunk.header.first_us
+		};
+		if (replay->part_count == 1)
+			replay->epoch_us = replay->parts[0].first_epoch_us;
+		return 0;
+	}
+	if (!err && alone)
+		err = log_fail(-ENODATA, "%s is incomplete: it holds no whole chunk of events", path);
+	free(path);
+	return alone || err != -EINVAL ? err : 0;
+}
+
+static int replay_add_directory(struct replay *replay, const char *path)
+{
+	int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+	struct dirent **files = NULL;
+	int count = fd < 0 ? -errno : store_list(fd, &files);
+	int err = 0;
+
+	if (fd >= 0)
+		close(fd);
+	if (count < 0)
+		return log_fail(count, "cannot open %s: %s", path, strerror(-count));
+	for (int i = 0; i < count; i++) {
+		if (!err)
+			err = replay_add_part(replay, mem_printf("%s/%s", path, files[i]->d_name), false);
+		free(files[i]);
+	}
+	free(files);
+	if (!err && !replay->part_count)
+		return log_fail(-ENODATA, "%s is a directory with no innoscope capture in it", path);
+	return err;
+}
+
+static u64 replay_time(const struct replay *replay, u64 epoch_us)
+{
+	return MIN(epoch_us - MIN(replay->epoch_us, epoch_us), STREAM_US_MAX - 1);
+}
+
+static int replay_find_end(struct replay *replay, u64 *end_us)
+{
+	int err = replay_open_part(replay, replay->parts[replay->part_count - 1].path);
+	struct chunk chunk;
+
+	*end_us = 0;
+	while (!err && reader_next(&replay->reader, &chunk))
+		*end_us = replay_time(replay, chunk.header.epoch_us + chunk.header.last_us);
+	return err;
+}
+
+/* Leaves the reader at the last key that is not after @from_us. */
+static int replay_seek(struct replay *replay, u64 from_us)
+{
+	struct chunk chunk;
+	size_t part = 0;
+	u64 offset;
+	int err;
+
+	while (part + 1 < replay->part_count && from_us &&
+	       replay_time(replay, replay->parts[part + 1].first_epoch_us) <= from_us)
+		part++;
+	for (size_t i = part; i < replay->part_count; i++)
+		replay->bytes_total += replay->parts[i].size;
+	replay->next_part = part + 1;
+	err = replay_open_part(replay, replay->parts[part].path);
+	offset = replay->reader.offset;
+	while (!err && from_us && reader_next(&replay->reader, &chunk) &&
+	       replay_time(replay, chunk.header.epoch_us + chunk.header.first_us) <= from_us) {
+		if (chunk.header.flags & CHUNK_F_KEY)
+			offset = chunk.offset - sizeof(chunk.header);
+	}
+	replay->reader.offset = offset;
+	return err;
+}
+
+static int replay_lose(struct replay *replay, const struct sink *sink, u8 flags, u64 count)
+{
+	struct ev_lost lost = { EV_HEADER(EV_LOST, ev_lost), count };
+
+	lost.h.flags = flags;
+	lost.h.ts_us = replay->now_us;
+	return sink->put(sink->ctx, &lost.h);
+}
+
+static int replay_break_off(struct replay *replay, const struct sink *sink)
+{
+	bool recording = replay->recording;
+
+	replay->recording = false;
+	return recording ? replay_lose(replay, sink, LOST_F_CUT_SHORT, 0) : 0;
+}
+
+static int replay_end_window(struct replay *replay, const struct sink *sink)
+{
+	struct ev_end end = { .h = EV_HEADER(EV_END, ev_end) };
+
+	replay->ended = true;
+	end.h.ts_us = replay->to_us;
+	return replay->recording ? sink->put(sink->ctx, &end.h) : 0;
+}
+
+static int replay_chunk(struct replay *replay, const struct sink *sink, const struct chunk *chunk)
+{
+	struct ev_header *ev = &replay->event.h;
+	u32 count = 0;
+	int err = 0;
+
+	if (chunk->header.epoch_us != replay->chunk_epoch_us)
+		err = replay_break_off(replay, sink);
+	replay->chunk_epoch_us = chunk->header.epoch_us;
+	reader_unpack(&replay->reader, chunk, replay->raw, &replay->codec);
+	for (; !err && codec_decode(&replay->codec, &replay->event) > 0; count++) {
+		ev->ts_us = MAX(replay_time(replay, chunk->header.epoch_us + ev->ts_us), replay->now_us);
+		if (ev->ts_us > replay->to_us)
+			return replay_end_window(replay, sink);
+		replay->now_us = ev->ts_us;
+		replay->recording = ev->type != EV_END;
+		if (ev->type == EV_KEY)
+			((struct ev_key *)ev)->epoch_us = replay->epoch_us;
+		err = sink->put(sink->ctx, ev);
+	}
+	if (!err && count < chunk->header.events)
+		err = replay_lose(replay, sink, LOST_F_DAMAGE, chunk->header.events - count);
+	return err;
+}
+
+static int replay_poll(struct source *source, const struct sink *sink, int timeout_ms)
+{
+	struct replay *replay = container_of(source, struct replay, source);
+	struct chunk chunk;
+	bool found;
+	int err = 0;
+
+	(void)timeout_ms;
+	if (replay->ended)
+		return 0;
+	found = reader_next(&replay->reader, &chunk);
+	if (chunk.skipped)
+		err = replay_lose(replay, sink, LOST_F_DAMAGE, UNKNOWN64);
+	if (err)
+		return err;
+	if (found) {
+		err = replay_chunk(replay, sink, &chunk);
+	} else if (replay->next_part < replay->part_count) {
+		replay->bytes_before += replay->reader.size;
+		err = replay_open_part(replay, replay->parts[replay->next_part++].path);
+	} else {
+		replay->ended = true;
+		err = replay_break_off(replay, sink);
+	}
+	return err ? err : !replay->ended;
+}
+
+static void replay_close(struct source *source)
+{
+	struct replay *replay = container_of(source, struct replay, source);
+
+	reader_close(&replay->reader);
+	for (size_t i = 0; i < replay->part_count; i++)
+		free(replay->parts[i].path);
+	free(replay->parts);
+	free(replay);
+}
+
+static const struct source_ops replay_ops = { .poll = replay_poll, .close = replay_close };
+
+static int replay_set_window(struct replay *replay, const struct moment *from,
+			     const struct moment *to, u64 *from_us)
+{
+	u64 end_us = 0;
+	int err = from->kind || to->kind ? replay_find_end(replay, &end_us) : 0;
+
+	if (err)
+		return err;
+	*from_us = moment_resolve(from, replay->epoch_us, end_us);
+	replay->to_us = to->kind ? moment_resolve(to, replay->epoch_us, end_us) : UNKNOWN64;
+	if (*from_us > end_us || *from_us >= replay->to_us)
+		return log_fail(-ERANGE,
+				"--from and --to leave nothing of the capture, which runs from %s to %s (%s)",
+				units_clock(replay->epoch_us).s, units_clock(replay->epoch_us + end_us).s,
+				units_duration(end_us).s);
+	return replay_seek(replay, *from_us);
+}
+
+int replay_open(const char *path, const struct moment *from, const struct moment *to,
+		struct source **source, u64 *from_us)
+{
+	struct replay *replay = mem_zalloc(sizeof(*replay));
+	int err;
+
+	replay->source.ops = &replay_ops;
+	replay->reader.fd = -1;
+	if (store_is_directory(path))
+		err = replay_add_directory(replay, path);
+	else
+		err = replay_add_part(replay, mem_strdup(path), true);
+	if (!err)
+		err = replay_set_window(replay, from, to, from_us);
+	if (err) {
+		replay_close(&replay->source);
+		return err;
+	}
+	*source = &replay->source;
+	return 0;
+}
+
+double replay_progress(const struct source *source)
+{
+	const struct replay *replay = container_of(source, struct replay, source);
+
+	return (double)(replay->bytes_before + replay->reader.offset) / (double)replay->bytes_total;
+}

@@ -1,0 +1,14 @@
+/* The report, for people and for programs. */
+#ifndef VIEW_REPORT_H
+#define VIEW_REPORT_H
+
+#include <stdio.h>
+
+#include "analysis/finding.h"
+
+void report_print_text(struct analysis *analysis, FILE *out);
+void report_print_json(struct analysis *analysis, FILE *out);
+/* What the reader must know to trust the rest: losses, gaps, and what the source cannot see. */
+struct lines report_caveats(const struct analysis *analysis);
+
+#endif

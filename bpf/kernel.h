@@ -1,0 +1,121 @@
+/* The few kernel fields that the programs read. libbpf relocates them at load time. */
+#ifndef BPF_KERNEL_H
+#define BPF_KERNEL_H
+
+#include <asm/ptrace.h>
+#include <linux/bpf.h>
+
+#include <bpf/bpf_core_read.h>
+#include <bpf/bpf_helpers.h>
+#include <bpf/bpf_tracing.h>
+
+#include "bpf/types.h"
+
+#define AF_UNIX	    1
+#define AF_INET	    2
+#define AF_INET6    10
+#define SOCK_STREAM 1
+#define S_IFMT	    0170000
+#define S_IFSOCK    0140000
+
+#define TCP_ESTABLISHED 1
+#define TCP_CLOSE	7
+#define TCP_CLOSE_WAIT	8
+
+#pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
+
+struct upid {
+	int nr;
+};
+
+struct pid {
+	unsigned int level;
+	struct upid numbers[1];
+};
+
+struct inode {
+	unsigned short i_mode;
+	unsigned long i_ino;
+};
+
+struct file {
+	struct inode *f_inode;
+	void *private_data;
+};
+
+struct fdtable {
+	unsigned int max_fds;
+	struct file **fd;
+};
+
+struct files_struct {
+	struct fdtable *fdt;
+};
+
+struct thread_struct {
+	unsigned long fsbase;
+};
+
+struct sched_info {
+	unsigned long long last_arrival;
+};
+
+struct sched_entity {
+	u64 exec_start;
+	u64 sum_exec_runtime;
+	u64 prev_sum_exec_runtime;
+};
+
+struct task_struct {
+	int tgid;
+	struct task_struct *group_leader;
+	struct pid *thread_pid;
+	struct files_struct *files;
+	struct sched_entity se;
+	struct sched_info sched_info;
+	struct thread_struct thread;
+};
+
+struct sock_common {
+	unsigned short skc_family;
+	unsigned char skc_state;
+};
+
+struct socket {
+	short type;
+	struct file *file;
+	struct sock *sk;
+};
+
+struct sock {
+	struct sock_common __sk_common;
+	struct {
+		struct {
+			int counter;
+		} refs;
+	} sk_wmem_alloc;
+	int sk_sndbuf;
+	struct socket *sk_socket;
+};
+
+struct tcp_sock {
+	u32 snd_una;
+	u32 write_seq;
+};
+
+struct unix_sock {
+	struct sock *peer;
+};
+
+struct bpf_iter_meta {
+	struct seq_file *seq;
+};
+
+struct bpf_iter__task {
+	struct bpf_iter_meta *meta;
+	struct task_struct *task;
+};
+
+#pragma clang attribute pop
+
+#endif

@@ -1,0 +1,88 @@
+/* What the agent tells the BPF programs, and what they keep for it. */
+#ifndef BPF_PROBES_H
+#define BPF_PROBES_H
+
+#include "bpf/event.h"
+
+#define RING_BYTES  (16U << 20)
+#define THREADS_MAX 32768
+
+/* The protocol's command numbers, which no server can change. */
+#define COMMAND_BINLOG_DUMP	 18
+#define COMMAND_BINLOG_DUMP_GTID 30
+
+/* Where a connection's THD is and what lies in it. An offset of 0 is unknown. */
+struct thd_layout {
+	s64 tls; /* of the pointer to it, from the thread pointer */
+	u32 id;
+	u32 id_width;
+	u32 query; /* a pointer, then a length */
+	u32 query_id;
+	u32 command;
+	u32 pad;
+};
+
+/* A frame ends at rsp or rbp plus size, with the return address just below that. */
+struct frame_rule {
+	u32 from_rbp;
+	s32 size;
+	s32 saved_rbp; /* from the frame's end; 0 if rbp is unchanged */
+};
+
+enum caller_kind {
+	CALLER_NONE = 0,
+	CALLER_UNWIND = 1, /* its own caller decides */
+	CALLER_AHEAD = 2,
+	CALLER_MOVE = 3,
+	CALLER_IGNORE = 4,
+};
+
+/* Why a page enters the list is told by who asked: this costs no second probe. */
+struct caller {
+	u64 return_address;
+	u32 kind;
+	struct frame_rule frame;
+};
+
+#define CALLERS_MAX	 32
+#define CALLER_DEPTH_MAX 4
+
+struct probe_config {
+	struct thd_layout thd;
+	u32 pid;       /* as the agent sees it */
+	u32 tgid;      /* as the kernel does; the task iterator fills in this and the next */
+	u32 pid_level; /* how deep the agent's pid namespace is nested */
+	u32 pool_on;
+	u32 old_offset;	 /* of the byte whose lowest bit marks a page as old */
+	u32 space_first; /* a page id has its tablespace in the lower half */
+	u32 time_reads;
+	u32 access_offset; /* of 32 bits that are zero until the page is first used; or 0 */
+	struct caller callers[CALLERS_MAX];
+};
+
+struct thread_state {
+	/* The statement that the stream has for this thread. */
+	u64 named_thd;
+	u64 named_query_id;
+	u64 named_query;
+	/* The statement that it sends for. */
+	u64 thd;
+	u64 query_id;
+	u64 socket;
+	u64 bytes;
+	u64 last_send_us;
+	u64 wait_start_us; /* 0 unless it waits */
+	u64 read_start_us;
+	u32 named;
+	u32 stalled; /* this statement has waited */
+};
+
+/* What the task iterator gives for each thread of the server. */
+struct thread_sighting {
+	u64 thread_pointer;
+	u64 asleep_us; /* meaningful only while it sleeps; may be unknown */
+	u32 tid;
+	u32 pad;
+};
+
+#endif

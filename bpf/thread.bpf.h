@@ -1,0 +1,195 @@
+/* The ring, and which thread and statement an event belongs to. */
+#ifndef BPF_THREAD_BPF_H
+#define BPF_THREAD_BPF_H
+
+#include "bpf/kernel.h"
+#include "bpf/probes.h"
+
+#define SHORT_TEXT 200
+
+struct probe_config config;
+u64 lost;
+
+struct {
+	__uint(type, BPF_MAP_TYPE_RINGBUF);
+	__uint(max_entries, RING_BYTES);
+} ring SEC(".maps");
+
+/* Nothing tells us that a thread has gone, so the least recently used make room. */
+struct {
+	__uint(type, BPF_MAP_TYPE_LRU_HASH);
+	__uint(max_entries, THREADS_MAX);
+	__type(key, u32);
+	__type(value, struct thread_state);
+} threads SEC(".maps");
+
+struct current {
+	struct thread_state *state;
+	u64 thd;
+	u64 query_id;
+	u64 now_us;
+	u32 tid;
+};
+
+static __always_inline u64 user_word(u64 address)
+{
+	u64 word;
+
+	/* A failed read leaves zero. */
+	bpf_probe_read_user(&word, sizeof(word), (void *)address);
+	return word;
+}
+
+static __always_inline u32 task_number(struct task_struct *task, u32 level)
+{
+	struct pid *pid = BPF_CORE_READ(task, thread_pid);
+	struct upid *upid = (void *)pid + bpf_core_field_offset(pid->numbers) +
+			    (u64)level * bpf_core_type_size(struct upid);
+
+	return BPF_CORE_READ(pid, level) < level ? 0 : BPF_CORE_READ(upid, nr);
+}
+
+static __always_inline bool current_is_server(void)
+{
+	return bpf_get_current_pid_tgid() >> 32 == config.tgid;
+}
+
+static __always_inline bool current_find(struct current *current)
+{
+	static const struct thread_state fresh;
+	struct task_struct *task = (void *)bpf_get_current_task();
+	u32 tid = config.pid_level ? task_number(task, config.pid_level) :
+				     (u32)bpf_get_current_pid_tgid();
+
+	current->tid = tid;
+	current->state = bpf_map_lookup_elem(&threads, &tid);
+	if (!current->state) {
+		bpf_map_update_elem(&threads, &tid, &fresh, BPF_NOEXIST);
+		current->state = bpf_map_lookup_elem(&threads, &tid);
+	}
+	if (!current->state) {
+		__sync_fetch_and_add(&lost, 1);
+		return false;
+	}
+	current->now_us = bpf_ktime_get_ns() / 1000;
+	current->thd = config.thd.tls ? user_word(BPF_CORE_READ(task, thread.fsbase) + config.thd.tls) : 0;
+	current->query_id = current->thd && config.thd.query_id ?
+				    user_word(current->thd + config.thd.query_id) :
+				    UNKNOWN64;
+	return true;
+}
+
+static __always_inline void *event_reserve(const struct current *current, u8 type, u16 len)
+{
+	struct ev_header *ev = bpf_ringbuf_reserve(&ring, len, 0);
+
+	if (ev)
+		*ev = (struct ev_header){ type, 0, len, current->tid, current->now_us };
+	else
+		__sync_fetch_and_add(&lost, 1);
+	return ev;
+}
+
+/* The agent comes round by the clock, so no probe pays for waking it. */
+static __always_inline void event_submit(void *ev)
+{
+	bpf_ringbuf_submit(ev, BPF_RB_NO_WAKEUP);
+}
+
+static __always_inline bool statement_emit(const struct current *current, u64 query, u32 len,
+					   const u32 room)
+{
+	struct ev_statement *ev = event_reserve(current, EV_STATEMENT, sizeof(*ev) + room + 8);
+	u64 id = current->thd ? user_word(current->thd + config.thd.id) : 0;
+	u64 take = len;
+	u32 command;
+
+	if (!ev)
+		return false;
+	if (config.thd.id_width == sizeof(u32))
+		id = (u32)id;
+	ev->connection_id = id ? id : UNKNOWN64;
+	ev->query_id = current->query_id;
+	ev->pad = 0;
+	ev->text[0] = '\0';
+	if (!id) {
+		ev->kind = config.thd.tls ? THREAD_BACKGROUND : THREAD_UNKNOWN;
+		if (config.thd.tls)
+			bpf_get_current_comm(ev->text, 16);
+		event_submit(ev);
+		return true;
+	}
+	command = config.thd.command ? user_word(current->thd + config.thd.command) : 0;
+	ev->kind = command == COMMAND_BINLOG_DUMP || command == COMMAND_BINLOG_DUMP_GTID ?
+			   THREAD_BINLOG_DUMP :
+			   THREAD_CLIENT;
+	/* Keeps the compiler from dropping a bound that the verifier needs to see. */
+	asm volatile("" : "+r"(take));
+	if (take > room) {
+		take = room;
+		ev->h.flags = STATEMENT_F_TRUNCATED;
+	}
+	bpf_probe_read_user(ev->text, take, (void *)query);
+	ev->text[take] = '\0';
+	event_submit(ev);
+	return true;
+}
+
+/* Sends the thread's statement if the stream does not have it yet. */
+static __always_inline void current_name(const struct current *current)
+{
+	struct thread_state *state = current->state;
+	u64 query = current->thd ? user_word(current->thd + config.thd.query) : 0;
+	u32 len;
+
+	if (state->named && state->named_thd == current->thd &&
+	    state->named_query_id == current->query_id && state->named_query == query &&
+	    (current->query_id != UNKNOWN64 || !query))
+		return;
+	len = query ? user_word(current->thd + config.thd.query + sizeof(u64)) : 0;
+	if (len <= SHORT_TEXT)
+		state->named = statement_emit(current, query, len, SHORT_TEXT);
+	else
+		state->named = statement_emit(current, query, len, STATEMENT_TEXT_MAX);
+	state->named_thd = current->thd;
+	state->named_query_id = current->query_id;
+	state->named_query = query;
+}
+
+/* The scheduler's clock is not ours, so measure against the agent's own thread, which runs now. */
+static __always_inline u64 task_asleep_us(struct task_struct *task, struct task_struct *self)
+{
+	u64 now, since;
+
+	if (bpf_core_field_exists(task->sched_info.last_arrival)) {
+		now = BPF_CORE_READ(self, sched_info.last_arrival) +
+		      BPF_CORE_READ(self, se.sum_exec_runtime) -
+		      BPF_CORE_READ(self, se.prev_sum_exec_runtime);
+		since = BPF_CORE_READ(task, sched_info.last_arrival) +
+			BPF_CORE_READ(task, se.sum_exec_runtime) -
+			BPF_CORE_READ(task, se.prev_sum_exec_runtime);
+		if (now && BPF_CORE_READ(task, sched_info.last_arrival))
+			return now > since ? (now - since) / 1000 : 0;
+	}
+	return UNKNOWN64;
+}
+
+SEC("iter/task")
+int list_threads(struct bpf_iter__task *ctx)
+{
+	struct task_struct *self = (void *)bpf_get_current_task(), *task = ctx->task;
+	u32 level = BPF_CORE_READ(self, thread_pid, level);
+	struct thread_sighting seen = { 0 };
+
+	if (!task || task_number(BPF_CORE_READ(task, group_leader), level) != config.pid)
+		return 0;
+	config.pid_level = level;
+	config.tgid = BPF_CORE_READ(task, tgid);
+	seen.tid = task_number(task, level);
+	seen.thread_pointer = BPF_CORE_READ(task, thread.fsbase);
+	seen.asleep_us = task_asleep_us(task, self);
+	bpf_seq_write(ctx->meta->seq, &seen, sizeof(seen));
+	return 0;
+}
+
+#endif

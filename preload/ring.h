@@ -1,0 +1,127 @@
+/*
+ * The memory that the library and an agent share: a sealed memfd, which neither can shrink under
+ * the other. Neither trusts what it reads there: every position is masked before it is used.
+ */
+#ifndef PRELOAD_RING_H
+#define PRELOAD_RING_H
+
+#include <string.h>
+
+#include "bpf/event.h"
+
+#define SHARED_NAME "innoscope-ring"
+/* Changes with the layout, since a server keeps its library across an upgrade of the agent. */
+#define SHARED_MAGIC 0x31676e6972637369ULL
+/* Names a ring that 'innoscope run' has made for its command. */
+#define SHARED_FD_VARIABLE "INNOSCOPE_RING_FD"
+
+#define SHARED_DATA_BYTES (8U << 20)
+#define SHARED_WAITS	  2048
+
+/* Only here: a read of a file, which the agent turns into pages. */
+#define EV_FILE_READ 200
+
+struct ev_file_read {
+	struct ev_header h; /* READ_F_AHEAD if it is asynchronous */
+	u64 inode;
+	u64 offset;
+	u32 len;
+	u32 fd;
+};
+
+struct shared_record {
+	u64 seal; /* the position after it, mixed with the magic: written last */
+	u64 extra; /* a statement's THD, a wait's timeout in ms, a file read's duration */
+	union {
+		struct ev_header h;
+		struct ev_statement statement;
+		struct ev_send_wait wait;
+		struct ev_send_resume resume;
+		struct ev_send_done done;
+		struct ev_file_read read;
+		u8 bytes[sizeof(struct ev_statement) + STATEMENT_TEXT_MAX + 8];
+	};
+};
+
+#define SHARED_RECORD_HEAD offsetof(struct shared_record, h)
+
+enum wait_slot_state {
+	SLOT_FREE,
+	SLOT_FILLING,
+	SLOT_WAITING,
+};
+
+/* Kept with or without an agent, so that one that comes late sees who is blocked. */
+struct shared_wait {
+	u32 state;
+	u32 timeout_ms;
+	struct ev_send_wait wait;
+	struct shared_record statement;
+};
+
+struct shared_client {
+	u32 tid; /* that read last */
+	u32 pad;
+	u64 bytes;
+	u64 reads;
+	u64 idle_since_us; /* 0 while it reads */
+	u64 longest_gap_us;
+};
+
+struct shared_ring {
+	u64 magic;
+	u32 server_pid;
+	u32 enabled;
+	u32 generation; /* when it changes, every thread names its statement again */
+	_Alignas(64) u64 head;
+	u64 lost;
+	_Alignas(64) u64 tail;
+	_Alignas(64) struct shared_client client;
+	struct shared_wait waits[SHARED_WAITS];
+	/* A record that starts near the end runs on into the slack. */
+	_Alignas(64) u8 data[SHARED_DATA_BYTES + sizeof(struct shared_record)];
+};
+
+static inline u64 *ring_seal_at(struct shared_ring *ring, u64 position)
+{
+	return (u64 *)(ring->data + (position & (SHARED_DATA_BYTES - 8)));
+}
+
+static inline bool ring_has_room(struct shared_ring *ring, u64 head, u64 len)
+{
+	if ((s64)(head + len - __atomic_load_n(&ring->tail, __ATOMIC_ACQUIRE)) <= (s64)SHARED_DATA_BYTES)
+		return true;
+	__atomic_fetch_add(&ring->lost, 1, __ATOMIC_RELAXED);
+	return false;
+}
+
+/* For any number of threads. It never waits: a record that does not fit is counted as lost. */
+static inline bool ring_put(struct shared_ring *ring, const struct shared_record *record)
+{
+	u64 head = __atomic_load_n(&ring->head, __ATOMIC_RELAXED);
+	u64 len = SHARED_RECORD_HEAD + record->h.len;
+
+	do {
+		if (!ring_has_room(ring, head, len))
+			return false;
+	} while (!__atomic_compare_exchange_n(&ring->head, &head, head + len, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED));
+	memcpy(ring_seal_at(ring, head) + 1, &record->extra, len - sizeof(u64));
+	__atomic_store_n(ring_seal_at(ring, head), (head + len) ^ SHARED_MAGIC, __ATOMIC_RELEASE);
+	return true;
+}
+
+/* For one reader, who keeps @tail. Copies the next record out, unchecked but for its length. */
+static inline bool ring_take(struct shared_ring *ring, u64 *tail, struct shared_record *record)
+{
+	u64 len = (__atomic_load_n(ring_seal_at(ring, *tail), __ATOMIC_ACQUIRE) ^ SHARED_MAGIC) - *tail;
+
+	if (len < SHARED_RECORD_HEAD + sizeof(struct ev_header) || len > sizeof(*record) || len % 8)
+		return false;
+	memcpy(&record->extra, ring_seal_at(ring, *tail) + 1, len - sizeof(u64));
+	record->h.len = len - SHARED_RECORD_HEAD;
+	*tail += len;
+	__atomic_store_n(&ring->tail, *tail, __ATOMIC_RELEASE);
+	return true;
+}
+
+#endif

@@ -1,0 +1,64 @@
+/*
+ * What the hooks report to. Nothing here locks, allocates, blocks, changes errno or is a
+ * cancellation point.
+ */
+#ifndef PRELOAD_WATCH_H
+#define PRELOAD_WATCH_H
+
+#include <poll.h>
+#include <sys/types.h>
+#include <time.h>
+
+#include "preload/ring.h"
+
+struct watched_thread {
+	int socket;   /* its descriptor plus one: the last that a socket call was made on */
+	bool blocked; /* its last send gave EAGAIN */
+	u32 tid;
+	u32 commands; /* receives so far, which tell its statements apart */
+	u64 bytes;    /* sent since the last of them */
+	u64 stalled_inode; /* of its socket, if this statement has waited */
+	u64 last_send_us;
+	u64 wait_start_us;
+	struct shared_wait *slot;
+	/* The statement that the ring has. */
+	u32 named_generation, named_commands;
+	const char *named_text;
+};
+
+extern __thread struct watched_thread self __attribute__((tls_model("initial-exec")));
+/* At most one is set: the first in a server, the second in a client under 'innoscope run'. */
+extern struct shared_ring *server_ring, *client_ring;
+
+static inline u64 watch_now_us(void)
+{
+	struct timespec now = { 0 };
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return (u64)now.tv_sec * 1000000 + (u64)now.tv_nsec / 1000;
+}
+
+static inline bool watch_is_on(void)
+{
+	return server_ring && __atomic_load_n(&server_ring->enabled, __ATOMIC_RELAXED);
+}
+
+/* thread.c */
+void watch_start(void);
+struct ev_header watch_header(enum ev_type type, size_t len);
+void watch_describe(struct shared_record *record);
+/* Sends the thread's statement if the ring does not have it. */
+void watch_name(void);
+
+/* send.c */
+void watch_stalled_send(int fd, ssize_t result);
+void watch_statement_done(enum send_outcome outcome);
+void watch_wait_begin(int fd, u64 timeout_ms);
+void watch_wait_end(const struct pollfd *polled, int result);
+
+/* read.c */
+void watch_file_read(int fd, u64 offset, u64 len, u64 start_us);
+void watch_client_read_begin(void);
+void watch_client_read_end(ssize_t result);
+
+#endif
