@@ -4,7 +4,7 @@
 
 #include "bpf/event.h"
 
-#define RING_BYTES  (16U << 20)
+#define RING_BYTES  (8U << 20)
 #define THREADS_MAX 32768
 
 /* The protocol's command numbers, which no server can change. */

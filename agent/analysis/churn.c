@@ -201,6 +201,7 @@ static void churn_insert(struct churn *churn, const struct ev_page *ev)
 	vote(&statement->space, &statement->space_lead, PAGE_SPACE(ev->page), UNKNOWN32);
 	if (!statement->pages_read && !statement->pages_created)
 		statement->first_us = ev->h.ts_us;
+	churn->counts.reads += read;
 	statement->pages_read += read;
 	statement->read_ahead += ahead;
 	statement->pages_created += !read;

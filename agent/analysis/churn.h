@@ -33,7 +33,7 @@ struct scan {
 
 /* Since the interval began. */
 struct churn_counts {
-	u64 rereads;
+	u64 reads, rereads;
 	/* Of those, by how many pages left in between: four buckets for each doubling. */
 	u32 distances[DISTANCE_BUCKETS];
 };

@@ -34,6 +34,7 @@ static void pressure_add(struct pressure *pressure, const struct interval *inter
 	pressure->reads += interval->observed.pages_read;
 	pressure->read_ahead = known_sum(pressure->read_ahead, interval->observed.read_ahead);
 	pressure->requests = known_sum(pressure->requests, interval->requests);
+	pressure->seen += churn->counts.reads;
 	pressure->rereads += churn->counts.rereads;
 	if (known_sum(interval->lru_len, interval->lru_len_before) != UNKNOWN64)
 		pressure->filled += interval->lru_len - MIN(interval->lru_len_before, interval->lru_len);
@@ -145,7 +146,7 @@ static void drop_extend(struct drop *drop, const struct interval *interval, cons
 	if (rate >= 0 && (drop->worst_rate < 0 || rate < drop->worst_rate))
 		drop->worst_rate = rate;
 	memcpy(drop->setting, context->setting, sizeof(drop->setting));
-	drop->cover &= churn->cover;
+	drop->cover |= churn->cover;
 	drop->lossy |= interval->lossy;
 	for (size_t i = 0; i < churn->scan_count; i++) {
 		struct scan *scan = churn->scans[i];
@@ -252,9 +253,9 @@ enum drop_cause drop_cause(const struct drop *drop, const struct names *names, c
 		if (!top || scan->pages_read + 8 * scan->victim_pages > top->pages_read + 8 * top->victim_pages)
 			top = scan;
 	}
-	if (drop->shrunk_from_bytes && pressure->reads >= DROP_READS_MIN && scanned < pressure->reads / 2)
+	if (drop->shrunk_from_bytes && pressure->reads >= DROP_READS_MIN && scanned <= pressure->seen / 2)
 		return DROP_POOL_RESIZED;
-	if (top && scanned + victims >= pressure->reads / 2 && (top->pages_read + top->victim_pages) * 3 >= scanned + victims) {
+	if (top && scanned + victims >= pressure->seen / 2 && (top->pages_read + top->victim_pages) * 3 >= scanned + victims) {
 		bool harmful = scan_harm(drop, top) >= MAX(VICTIMS_MIN, MIN(pool_pages / 100, VICTIMS_MANY));
 
 		if (!harmful && (scan_fits(drop, top, names) || top->pages_read < top->pages_created))
@@ -266,7 +267,7 @@ enum drop_cause drop_cause(const struct drop *drop, const struct names *names, c
 		return DROP_NONE;
 	if (is_cold(drop->lru_len, pool_pages, drop->uptime_us) && pressure->filled >= pressure->reads / 2)
 		return DROP_COLD_POOL;
-	if (pressure->rereads * 10 >= pressure->reads * 3)
+	if (pressure->rereads >= READS_MIN && pressure->rereads * 10 >= pressure->seen * 3)
 		return DROP_WORKING_SET;
 	if (is_cold(drop->lru_len, pool_pages, drop->uptime_us) && drop->before_is_lifetime)
 		return DROP_COLD_POOL;

@@ -22,7 +22,7 @@ extern const char *const drop_cause_names[DROP_CAUSES];
 struct pressure {
 	u64 us;
 	u64 reads, read_ahead, requests;
-	u64 rereads;
+	u64 seen, rereads; /* the reads that came as events, and those of them that were not the first */
 	u64 filled; /* pages by which the list grew */
 	u64 distances[DISTANCE_BUCKETS];
 	u64 ghosts;

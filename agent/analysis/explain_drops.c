@@ -65,7 +65,7 @@ static void explain_way_in(struct finding *finding, const struct drop *drop, con
 	u64 all = promoted[WAY_AT_ONCE] + promoted[WAY_AGAIN] + promoted[WAY_UNCOUNTED];
 
 	if (!(drop->cover & COVER_MOVES)) {
-		lines_add(&finding->evidence, "How its pages got past the midpoint is unknown: single LRU moves and evictions need eBPF.");
+		lines_add(&finding->evidence, "How its pages got past the midpoint is unknown: single LRU moves were not seen.");
 	} else if (2 * all < scan->victim_pages && scan->pages_created < scan->victim_pages) {
 		lines_add(&finding->evidence, "Only %s of its pages reached the head: the pages that it pushed out were in the old region themselves.", units_count(all).s);
 	} else if (promoted[WAY_AGAIN] >= MAX(promoted[WAY_AT_ONCE], promoted[WAY_UNCOUNTED]) && promoted[WAY_AGAIN]) {
@@ -104,10 +104,10 @@ static struct finding *explain_pollution(struct findings *findings, struct analy
 {
 	const struct scan *scan = verdict->culprit;
 	const struct churn *churn = &analysis->churn;
-	struct finding *finding = finding_add(findings, "drop", drop_cause_names[verdict->cause], "%s %s %s and pushed out %s pages%s %s that others then had to read again.",
+	struct finding *finding = finding_add(findings, "drop", drop_cause_names[verdict->cause], "%s %s %s and pushed out pages%s %s: others had to read %s again.",
 					      phrase_connection(scan->connection_id, scan->text, THREAD_CLIENT).s, scan->pages_read < scan->pages_created ? "filled" : "scanned",
-					      names_table(&analysis->names, scan->space), units_count(scan->victim_pages).s,
-					      verdict->victim_count > 1 ? ", mostly of" : " of", verdict->victims[0].table);
+					      names_table(&analysis->names, scan->space), 
+					      verdict->victim_count > 1 ? ", mostly of" : " of", verdict->victims[0].table, units_count(scan->victim_pages).s);
 
 	explain_rate(&finding->evidence, drop);
 	explain_scan(finding, drop, scan);

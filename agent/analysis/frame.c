@@ -132,7 +132,6 @@ static void frame_add_stalls(struct frame *frame, struct analysis *analysis)
 			.ending = stall->ending,
 			.waiting = stall->waiting,
 			.modelled = verdict->modelled,
-			.found = stall->found,
 			.start_us = stall->start_us,
 			.blocked_us = verdict->blocked_us,
 			.left_us = verdict->left_us,

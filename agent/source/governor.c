@@ -1,9 +1,6 @@
 #include "source/governor.h"
 
-/* A burst is what the user came to see, so only a lasting excess sheds; a gross one, at once. */
-#define SECONDS_TO_SHED	  3
-#define GROSS_EXCESS	  4
-#define SECONDS_TO_RETURN 5
+#define SECONDS_TO_RETURN 3
 #define RETURN_SHARE	  0.7
 
 static double governor_cost(const double cost_ns[PROBE_GROUPS], u32 shed)
@@ -35,16 +32,17 @@ static u32 governor_plan(const double cost_ns[PROBE_GROUPS], double budget_ns)
 
 void governor_step(struct governor *governor, const double cost_ns[PROBE_GROUPS], double budget_ns)
 {
-	double spent_ns = governor_cost(cost_ns, governor->shed);
+	double spent_ns = governor_cost(cost_ns, governor->shed), credit_ns = governor->window_s * budget_ns;
 	u32 roomy = governor_plan(cost_ns, RETURN_SHARE * budget_ns) & governor->shed;
 
-	governor->seconds_over = spent_ns > budget_ns ? governor->seconds_over + 1 : 0;
+	governor->debt_ns = MAX(governor->debt_ns + spent_ns - budget_ns, 0);
 	governor->seconds_under = roomy != governor->shed && governor_cost(cost_ns, roomy) <= budget_ns ? governor->seconds_under + 1 : 0;
-	if (governor->seconds_over >= SECONDS_TO_SHED || spent_ns > GROSS_EXCESS * budget_ns) {
+	if (governor->debt_ns > credit_ns) {
 		governor->shed |= governor_plan(cost_ns, budget_ns);
-		governor->seconds_over = 0;
-	} else if (governor->seconds_under >= SECONDS_TO_RETURN) {
-		governor->shed = roomy;
-		governor->seconds_under = 0;
+	} else if (governor->debt_ns + SECONDS_TO_RETURN * governor_cost(cost_ns, 0) <= credit_ns) {
+		/* Enough is saved for a few seconds of everything, which says who is behind it now. */
+		governor->shed = 0;
 	}
+	if (governor->seconds_under >= SECONDS_TO_RETURN)
+		governor->shed &= roomy;
 }

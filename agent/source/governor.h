@@ -13,8 +13,11 @@ enum probe_group {
 };
 
 struct governor {
-	u32 shed; /* a bit for each group */
-	u32 seconds_over, seconds_under;
+	/* Unspent budget is saved for this long, so that a burst can be traced whole. */
+	double window_s;
+	double debt_ns; /* what was spent beyond the budget, and is not yet made good */
+	u32 shed;	/* a bit for each group */
+	u32 seconds_under;
 };
 
 /*

@@ -1,4 +1,5 @@
 #include <errno.h>
+#include <malloc.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -327,6 +328,8 @@ static int live_open_feeds(struct live *live)
 		if (applies < 0)
 			return applies;
 	}
+	image_rest(host->target->image);
+	malloc_trim(0);
 	return 0;
 }
 

@@ -6,9 +6,11 @@
 #include "source/uprobe.h"
 #include "util/clock.h"
 
-#define DEFAULT_BUDGET_PERCENT 10
+/* The default is an average that lets an incident be traced whole; a user's own budget is a cap. */
+#define DEFAULT_BUDGET_PERCENT 3
+#define DEFAULT_WINDOW_S 200
 /* Measured on the bare trap: the program and a cold cache add this much in a server. */
-#define HIT_FACTOR     1.5
+#define HIT_FACTOR     1.1
 #define STEPPED_FACTOR 3
 
 /* Reads are timed in short rounds, since that takes a probe more. */
@@ -80,6 +82,7 @@ static int probe_open(struct feed_host *host, void *data)
 	if (!host->bpf || !host->layout.cover)
 		return 0;
 	hit_ns = HIT_FACTOR * uprobe_measure(host);
+	state->governor.window_s = host->options->max_overhead ? 0 : DEFAULT_WINDOW_S;
 	state->move_group = GROUP_READS;
 	for (size_t i = 0; i < host->layout.site_count; i++) {
 		const struct site *site = &host->layout.sites[i];

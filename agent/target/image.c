@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include "target/image.h"
@@ -191,6 +192,12 @@ void image_load_debug(struct image *image, int root_fd)
 	image->debug = debug;
 	image->debug_fd = fd;
 	image->tables[TABLE_DEBUG] = table_find(debug, SHT_SYMTAB);
+}
+
+void image_rest(const struct image *image)
+{
+	if (image && image->fd >= 0)
+		madvise((void *)image->data, image->size, MADV_DONTNEED);
 }
 
 void image_close(struct image *image)

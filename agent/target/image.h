@@ -17,6 +17,8 @@ int image_open(int fd, struct image **image);
 int image_open_memory(void *data, size_t size, struct image **image);
 /* Adds the symbols of the debug file with this build id, if @root_fd's tree has one. */
 void image_load_debug(struct image *image, int root_fd);
+/* Gives back the memory that reading it took. It stays usable. */
+void image_rest(const struct image *image);
 void image_close(struct image *image);
 
 bool image_is_x86_64(const struct image *image);

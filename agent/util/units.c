@@ -179,7 +179,7 @@ struct shown units_duration(u64 us)
 		return unknown;
 	if (us && us < USEC_PER_MSEC)
 		snprintf(shown.s, sizeof(shown.s), "%llu us", us);
-	else if (!seconds)
+	else if (us && !seconds)
 		snprintf(shown.s, sizeof(shown.s), "%llu ms", us / USEC_PER_MSEC);
 	else if (seconds < 120)
 		snprintf(shown.s, sizeof(shown.s), "%.*f s", us % USEC_PER_SEC != 0, (double)us / 1e6);
@@ -200,13 +200,23 @@ struct shown units_percent(double share)
 	return shown;
 }
 
-struct shown units_clock(u64 epoch_us)
+static struct shown local_time(u64 epoch_us, bool with_date)
 {
 	time_t seconds = (time_t)(epoch_us / USEC_PER_SEC);
 	struct shown shown;
 	struct tm tm;
 
-	if (!localtime_r(&seconds, &tm) || !strftime(shown.s, sizeof(shown.s), "%F %T", &tm))
+	if (!localtime_r(&seconds, &tm) || !strftime(shown.s, sizeof(shown.s), with_date ? "%F %T" : "%T", &tm))
 		return unknown;
 	return shown;
+}
+
+struct shown units_clock(u64 epoch_us)
+{
+	return local_time(epoch_us, true);
+}
+
+struct shown units_time_of_day(u64 epoch_us)
+{
+	return local_time(epoch_us, false);
 }

@@ -29,5 +29,6 @@ struct shown units_duration(u64 us);
 struct shown units_percent(double share);
 /* Local date and time. */
 struct shown units_clock(u64 epoch_us);
+struct shown units_time_of_day(u64 epoch_us);
 
 #endif
