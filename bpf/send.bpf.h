@@ -26,9 +26,9 @@ static __always_inline u32 socket_ending(struct sock *sk)
 	struct unix_sock *local = (void *)sk;
 
 	if (BPF_CORE_READ(sk, __sk_common.skc_family) != AF_UNIX)
-		return state == TCP_CLOSE || state == TCP_CLOSE_WAIT || state == TCP_ESTABLISHED ?
-			       SEND_CLOSED :
-			       SEND_KILLED;
+		return state == TCP_CLOSE || state == TCP_CLOSE_WAIT || state == TCP_ESTABLISHED
+			       ? SEND_CLOSED
+			       : SEND_KILLED;
 	if (bpf_core_type_exists(struct unix_sock) && BPF_CORE_READ(local, peer, sk_socket))
 		return SEND_KILLED;
 	return SEND_CLOSED;
@@ -153,7 +153,8 @@ int BPF_PROG(on_syscall, void *registers, long result)
 	if (!current_is_server())
 		return 0;
 	bpf_probe_read_kernel(&call, sizeof(call), registers + offsetof(struct pt_regs, orig_rax));
-	if (call != __NR_sendto && call != __NR_sendmsg && call != __NR_write && call != __NR_writev)
+	if (call != __NR_sendto && call != __NR_sendmsg && call != __NR_write &&
+	    call != __NR_writev)
 		return 0;
 	bpf_probe_read_kernel(&fd, sizeof(fd), registers + offsetof(struct pt_regs, rdi));
 	if ((u32)fd >= BPF_CORE_READ(task, files, fdt, max_fds))

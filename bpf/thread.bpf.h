@@ -58,8 +58,8 @@ static __always_inline bool current_find(struct current *current)
 {
 	static const struct thread_state fresh;
 	struct task_struct *task = (void *)bpf_get_current_task();
-	u32 tid = config.pid_level ? task_number(task, config.pid_level) :
-				     (u32)bpf_get_current_pid_tgid();
+	u32 tid = config.pid_level ? task_number(task, config.pid_level)
+				   : (u32)bpf_get_current_pid_tgid();
 
 	current->tid = tid;
 	current->state = bpf_map_lookup_elem(&threads, &tid);
@@ -72,10 +72,11 @@ static __always_inline bool current_find(struct current *current)
 		return false;
 	}
 	current->now_us = bpf_ktime_get_ns() / 1000;
-	current->thd = config.thd.tls ? user_word(BPF_CORE_READ(task, thread.fsbase) + config.thd.tls) : 0;
-	current->query_id = current->thd && config.thd.query_id ?
-				    user_word(current->thd + config.thd.query_id) :
-				    UNKNOWN64;
+	current->thd =
+		config.thd.tls ? user_word(BPF_CORE_READ(task, thread.fsbase) + config.thd.tls) : 0;
+	current->query_id = current->thd && config.thd.query_id
+				    ? user_word(current->thd + config.thd.query_id)
+				    : UNKNOWN64;
 	return true;
 }
 
@@ -120,9 +121,9 @@ static __always_inline bool statement_emit(const struct current *current, u64 qu
 		return true;
 	}
 	command = config.thd.command ? user_word(current->thd + config.thd.command) : 0;
-	ev->kind = command == COMMAND_BINLOG_DUMP || command == COMMAND_BINLOG_DUMP_GTID ?
-			   THREAD_BINLOG_DUMP :
-			   THREAD_CLIENT;
+	ev->kind = command == COMMAND_BINLOG_DUMP || command == COMMAND_BINLOG_DUMP_GTID
+			   ? THREAD_BINLOG_DUMP
+			   : THREAD_CLIENT;
 	/* Keeps the compiler from dropping a bound that the verifier needs to see. */
 	asm volatile("" : "+r"(take));
 	if (take > room) {

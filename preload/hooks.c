@@ -22,7 +22,8 @@
 
 /* NOLINTBEGIN(bugprone-reserved-identifier): these are glibc's names */
 int __poll_chk(struct pollfd *fds, nfds_t count, int timeout, size_t room);
-int __ppoll_chk(struct pollfd *fds, nfds_t count, const struct timespec *timeout, const sigset_t *mask, size_t room);
+int __ppoll_chk(struct pollfd *fds, nfds_t count, const struct timespec *timeout,
+		const sigset_t *mask, size_t room);
 ssize_t __pread_chk(int fd, void *buf, size_t len, off_t offset, size_t room);
 ssize_t __pread64_chk(int fd, void *buf, size_t len, off64_t offset, size_t room);
 ssize_t __read_chk(int fd, void *buf, size_t len, size_t room);
@@ -85,7 +86,8 @@ HOOK ssize_t send(int fd, const void *buf, size_t len, int flags)
 	return sent(fd, REAL(send)(fd, buf, len, flags));
 }
 
-HOOK ssize_t sendto(int fd, const void *buf, size_t len, int flags, __CONST_SOCKADDR_ARG to, socklen_t to_len)
+HOOK ssize_t sendto(int fd, const void *buf, size_t len, int flags, __CONST_SOCKADDR_ARG to,
+		    socklen_t to_len)
 {
 	return sent(fd, REAL(sendto)(fd, buf, len, flags, to, to_len));
 }
@@ -187,14 +189,16 @@ HOOK int __poll_chk(struct pollfd *fds, nfds_t count, int timeout, size_t room)
 	return waited(watched, fds, REAL(__poll_chk)(fds, count, timeout, room));
 }
 
-HOOK int ppoll(struct pollfd *fds, nfds_t count, const struct timespec *timeout, const sigset_t *mask)
+HOOK int ppoll(struct pollfd *fds, nfds_t count, const struct timespec *timeout,
+	       const sigset_t *mask)
 {
 	bool watched = wait_begins(fds, count, timespec_ms(timeout));
 
 	return waited(watched, fds, REAL(ppoll)(fds, count, timeout, mask));
 }
 
-HOOK int __ppoll_chk(struct pollfd *fds, nfds_t count, const struct timespec *timeout, const sigset_t *mask, size_t room)
+HOOK int __ppoll_chk(struct pollfd *fds, nfds_t count, const struct timespec *timeout,
+		     const sigset_t *mask, size_t room)
 {
 	bool watched = wait_begins(fds, count, timespec_ms(timeout));
 
@@ -247,7 +251,8 @@ HOOK int io_submit(io_context_t context, long count, struct iocb *requests[])
 {
 	for (long i = 0; i < count && watch_is_on(); i++) {
 		if (requests[i]->aio_lio_opcode == IO_CMD_PREAD)
-			watch_file_read(requests[i]->aio_fildes, requests[i]->u.c.offset, requests[i]->u.c.nbytes, 0);
+			watch_file_read(requests[i]->aio_fildes, requests[i]->u.c.offset,
+					requests[i]->u.c.nbytes, 0);
 	}
 	return REAL(io_submit) ? real.io_submit(context, count, requests) : -ENOSYS;
 }
@@ -257,14 +262,17 @@ HOOK int io_uring_submit(struct io_uring *ring)
 	const struct io_uring_sq *queue = &ring->sq;
 
 	for (unsigned int i = queue->sqe_head; i != queue->sqe_tail && watch_is_on(); i++) {
-		const struct io_uring_sqe *request = &queue->sqes[(i & *queue->kring_mask) << !!(ring->flags & IORING_SETUP_SQE128)];
+		const struct io_uring_sqe *request =
+			&queue->sqes[(i & *queue->kring_mask)
+				     << !!(ring->flags & IORING_SETUP_SQE128)];
 
 		if (request->flags & IOSQE_FIXED_FILE)
 			continue;
 		if (request->opcode == IORING_OP_READ)
 			watch_file_read(request->fd, request->off, request->len, 0);
 		else if (request->opcode == IORING_OP_READV && request->len == 1)
-			watch_file_read(request->fd, request->off, ((const struct iovec *)request->addr)->iov_len, 0);
+			watch_file_read(request->fd, request->off,
+					((const struct iovec *)request->addr)->iov_len, 0);
 	}
 	return REAL(io_uring_submit) ? real.io_uring_submit(ring) : -ENOSYS;
 }

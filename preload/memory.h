@@ -21,7 +21,8 @@ static inline int ring_create(void)
 	if (low >= 0)
 		close(low);
 	if (fd < 0 || (!fchmod(fd, 0600) && !ftruncate(fd, sizeof(struct shared_ring)) &&
-		       pwrite(fd, &magic, sizeof(magic), 0) == sizeof(magic) && !fcntl(fd, F_ADD_SEALS, SHARED_SEALS)))
+		       pwrite(fd, &magic, sizeof(magic), 0) == sizeof(magic) &&
+		       !fcntl(fd, F_ADD_SEALS, SHARED_SEALS)))
 		return fd;
 	close(fd);
 	return -1;
@@ -34,7 +35,8 @@ static inline struct shared_ring *ring_map(int fd)
 	struct shared_ring *ring;
 	struct stat st;
 
-	if (seals < 0 || (seals & SHARED_SEALS) != SHARED_SEALS || fstat(fd, &st) || st.st_size != sizeof(*ring))
+	if (seals < 0 || (seals & SHARED_SEALS) != SHARED_SEALS || fstat(fd, &st) ||
+	    st.st_size != sizeof(*ring))
 		return NULL;
 	ring = mmap(NULL, sizeof(*ring), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
 	if (ring == MAP_FAILED)

@@ -14,13 +14,17 @@ void watch_file_read(int fd, u64 offset, u64 len, u64 start_us)
 	int saved = errno;
 	struct stat st;
 
-	/* The ring of an agent that was killed fills, and from then on this is all that it costs. */
+	/* The ring of an agent that was killed fills, and from then on this is all that it costs.
+	 */
 	if ((offset | len) % PAGE_BYTES_MIN || !len || len > READ_BYTES_MAX ||
-	    !ring_has_room(server_ring, __atomic_load_n(&server_ring->head, __ATOMIC_RELAXED), sizeof(record)))
+	    !ring_has_room(server_ring, __atomic_load_n(&server_ring->head, __ATOMIC_RELAXED),
+			   sizeof(record)))
 		return;
 	if (!fstat(fd, &st) && S_ISREG(st.st_mode)) {
 		watch_name();
-		record.read = (struct ev_file_read){ watch_header(EV_FILE_READ, sizeof(record.read)), st.st_ino, offset, len, fd };
+		record.read =
+			(struct ev_file_read){ watch_header(EV_FILE_READ, sizeof(record.read)),
+					       st.st_ino, offset, len, fd };
 		record.h.flags = start_us ? 0 : READ_F_AHEAD;
 		record.extra = start_us ? record.h.ts_us - start_us : 0;
 		ring_put(server_ring, &record);

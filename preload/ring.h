@@ -30,7 +30,7 @@ struct ev_file_read {
 };
 
 struct shared_record {
-	u64 seal; /* the position after it, mixed with the magic: written last */
+	u64 seal;  /* the position after it, mixed with the magic: written last */
 	u64 extra; /* a statement's THD, a wait's timeout in ms, a file read's duration */
 	union {
 		struct ev_header h;
@@ -89,7 +89,8 @@ static inline u64 *ring_seal_at(struct shared_ring *ring, u64 position)
 
 static inline bool ring_has_room(struct shared_ring *ring, u64 head, u64 len)
 {
-	if ((s64)(head + len - __atomic_load_n(&ring->tail, __ATOMIC_ACQUIRE)) <= (s64)SHARED_DATA_BYTES)
+	if ((s64)(head + len - __atomic_load_n(&ring->tail, __ATOMIC_ACQUIRE)) <=
+	    (s64)SHARED_DATA_BYTES)
 		return true;
 	__atomic_fetch_add(&ring->lost, 1, __ATOMIC_RELAXED);
 	return false;
@@ -104,7 +105,8 @@ static inline bool ring_put(struct shared_ring *ring, const struct shared_record
 	do {
 		if (!ring_has_room(ring, head, len))
 			return false;
-	} while (!__atomic_compare_exchange_n(&ring->head, &head, head + len, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED));
+	} while (!__atomic_compare_exchange_n(&ring->head, &head, head + len, true,
+					      __ATOMIC_RELAXED, __ATOMIC_RELAXED));
 	memcpy(ring_seal_at(ring, head) + 1, &record->extra, len - sizeof(u64));
 	__atomic_store_n(ring_seal_at(ring, head), (head + len) ^ SHARED_MAGIC, __ATOMIC_RELEASE);
 	return true;
@@ -113,7 +115,8 @@ static inline bool ring_put(struct shared_ring *ring, const struct shared_record
 /* For one reader, who keeps @tail. Copies the next record out, unchecked but for its length. */
 static inline bool ring_take(struct shared_ring *ring, u64 *tail, struct shared_record *record)
 {
-	u64 len = (__atomic_load_n(ring_seal_at(ring, *tail), __ATOMIC_ACQUIRE) ^ SHARED_MAGIC) - *tail;
+	u64 len = (__atomic_load_n(ring_seal_at(ring, *tail), __ATOMIC_ACQUIRE) ^ SHARED_MAGIC) -
+		  *tail;
 
 	if (len < SHARED_RECORD_HEAD + sizeof(struct ev_header) || len > sizeof(*record) || len % 8)
 		return false;

@@ -33,7 +33,9 @@ static enum send_outcome socket_ending(int fd)
 	if (polled.revents & POLLNVAL)
 		return SEND_KILLED;
 	if (!getsockopt(fd, IPPROTO_TCP, TCP_INFO, &info, &len))
-		return info.tcpi_state == TCP_CLOSE || info.tcpi_state == TCP_CLOSE_WAIT ? SEND_CLOSED : SEND_KILLED;
+		return info.tcpi_state == TCP_CLOSE || info.tcpi_state == TCP_CLOSE_WAIT
+			       ? SEND_CLOSED
+			       : SEND_KILLED;
 	/* A Unix client that closes takes the unread data with it. */
 	return polled.revents & POLLERR || !socket_queued(fd) ? SEND_CLOSED : SEND_KILLED;
 }
@@ -44,7 +46,13 @@ void watch_statement_done(enum send_outcome outcome)
 
 	if (watch_is_on()) {
 		record.extra = 0;
-		record.done = (struct ev_send_done){ watch_header(EV_SEND_DONE, sizeof(record.done)), self.stalled_inode, self.bytes, 0, outcome, 0 };
+		record.done =
+			(struct ev_send_done){ watch_header(EV_SEND_DONE, sizeof(record.done)),
+					       self.stalled_inode,
+					       self.bytes,
+					       0,
+					       outcome,
+					       0 };
 		record.done.since_last_send_us = record.h.ts_us - self.last_send_us;
 		ring_put(server_ring, &record);
 	}
@@ -67,7 +75,8 @@ static struct shared_wait *slot_claim(u32 tid)
 		struct shared_wait *slot = &server_ring->waits[(tid + i * i) % SHARED_WAITS];
 		u32 expected = SLOT_FREE;
 
-		if (__atomic_compare_exchange_n(&slot->state, &expected, SLOT_FILLING, false, __ATOMIC_ACQUIRE, __ATOMIC_RELAXED))
+		if (__atomic_compare_exchange_n(&slot->state, &expected, SLOT_FILLING, false,
+						__ATOMIC_ACQUIRE, __ATOMIC_RELAXED))
 			return slot;
 	}
 	return NULL;
@@ -81,8 +90,12 @@ void watch_wait_begin(int fd, u64 timeout_ms)
 	struct stat st;
 
 	record.extra = timeout_ms < UNKNOWN32 ? timeout_ms : UNKNOWN32;
-	record.wait = (struct ev_send_wait){ watch_header(EV_SEND_WAIT, sizeof(record.wait)), fstat(fd, &st) ? 0 : st.st_ino,
-					     self.bytes, 0, UNKNOWN32, socket_queued(fd) };
+	record.wait = (struct ev_send_wait){ watch_header(EV_SEND_WAIT, sizeof(record.wait)),
+					     fstat(fd, &st) ? 0 : st.st_ino,
+					     self.bytes,
+					     0,
+					     UNKNOWN32,
+					     socket_queued(fd) };
 	getsockopt(fd, SOL_SOCKET, SO_SNDBUF, &record.wait.sndbuf, &len);
 	self.stalled_inode = record.wait.socket;
 	self.wait_start_us = self.last_send_us = record.h.ts_us;
@@ -92,7 +105,8 @@ void watch_wait_begin(int fd, u64 timeout_ms)
 		struct shared_record statement;
 
 		watch_describe(&statement);
-		memcpy(&self.slot->statement.extra, &statement.extra, sizeof(u64) + statement.h.len);
+		memcpy(&self.slot->statement.extra, &statement.extra,
+		       sizeof(u64) + statement.h.len);
 		self.slot->wait = record.wait;
 		self.slot->timeout_ms = record.extra;
 		__atomic_store_n(&self.slot->state, SLOT_WAITING, __ATOMIC_RELEASE);
@@ -113,13 +127,17 @@ void watch_wait_end(const struct pollfd *polled, int result)
 	int saved = errno;
 
 	if (result)
-		outcome = result > 0 && polled->revents == POLLOUT ? SEND_OK : socket_ending(polled->fd);
+		outcome = result > 0 && polled->revents == POLLOUT ? SEND_OK
+								   : socket_ending(polled->fd);
 	if (self.slot)
 		__atomic_store_n(&self.slot->state, SLOT_FREE, __ATOMIC_RELEASE);
 	__atomic_thread_fence(__ATOMIC_SEQ_CST);
 	if (watch_is_on()) {
 		record.extra = 0;
-		record.resume = (struct ev_send_resume){ watch_header(EV_SEND_RESUME, sizeof(record.resume)), self.stalled_inode, 0, outcome, socket_queued(polled->fd) };
+		record.resume = (struct ev_send_resume){
+			watch_header(EV_SEND_RESUME, sizeof(record.resume)), self.stalled_inode, 0,
+			outcome, socket_queued(polled->fd)
+		};
 		record.resume.waited_us = record.h.ts_us - self.wait_start_us;
 		ring_put(server_ring, &record);
 	}

@@ -83,14 +83,20 @@ void watch_describe(struct shared_record *record)
 	u32 id = thd ? server.id(thd) : 0;
 	struct query query = query_of(id ? thd : NULL);
 	struct ev_statement *ev = &record->statement;
-	size_t len = !id ? 16 : !query.text ? 0 : query.len < STATEMENT_TEXT_MAX ? query.len : STATEMENT_TEXT_MAX;
+	size_t len = !id			      ? 16
+		     : !query.text		      ? 0
+		     : query.len < STATEMENT_TEXT_MAX ? query.len
+						      : STATEMENT_TEXT_MAX;
 
-	*ev = (struct ev_statement){ watch_header(EV_STATEMENT, EV_ALIGN(sizeof(*ev) + len + 1)), id ? id : UNKNOWN64, UNKNOWN64, THREAD_UNKNOWN, 0 };
+	*ev = (struct ev_statement){ watch_header(EV_STATEMENT, EV_ALIGN(sizeof(*ev) + len + 1)),
+				     id ? id : UNKNOWN64, UNKNOWN64, THREAD_UNKNOWN, 0 };
 	record->extra = (u64)thd;
 	memset(ev->text, 0, ev->h.len - sizeof(*ev));
 	if (id) {
 		ev->query_id = (u64)self.tid << 32 | self.commands;
-		ev->kind = server.command && server.command(thd) == COMMAND_BINLOG_DUMP ? THREAD_BINLOG_DUMP : THREAD_CLIENT;
+		ev->kind = server.command && server.command(thd) == COMMAND_BINLOG_DUMP
+				   ? THREAD_BINLOG_DUMP
+				   : THREAD_CLIENT;
 		ev->h.flags = query.len > STATEMENT_TEXT_MAX ? STATEMENT_F_TRUNCATED : 0;
 		if (len)
 			memcpy(ev->text, query.text, len);
@@ -106,7 +112,8 @@ void watch_name(void)
 	const char *text = query_of(server.current ? server.current() : NULL).text;
 	struct shared_record record;
 
-	if (self.named_generation == generation && self.named_commands == self.commands && self.named_text == text)
+	if (self.named_generation == generation && self.named_commands == self.commands &&
+	    self.named_text == text)
 		return;
 	watch_describe(&record);
 	self.named_generation = ring_put(server_ring, &record) ? generation : 0;

@@ -15,8 +15,8 @@ struct watched_thread {
 	int socket;   /* its descriptor plus one: the last that a socket call was made on */
 	bool blocked; /* its last send gave EAGAIN */
 	u32 tid;
-	u32 commands; /* receives so far, which tell its statements apart */
-	u64 bytes;    /* sent since the last of them */
+	u32 commands;	   /* receives so far, which tell its statements apart */
+	u64 bytes;	   /* sent since the last of them */
 	u64 stalled_inode; /* of its socket, if this statement has waited */
 	u64 last_send_us;
 	u64 wait_start_us;

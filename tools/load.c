@@ -25,7 +25,8 @@ static void stop(int signal)
 
 static long pick_id(long rows, double skew)
 {
-	long rank = (long)((double)rows * pow(drand48(), skew)), runs = (rows + RUN_ROWS - 1) / RUN_ROWS;
+	long rank = (long)((double)rows * pow(drand48(), skew)),
+	     runs = (rows + RUN_ROWS - 1) / RUN_ROWS;
 
 	return (rank / RUN_ROWS * RUN_STEP % runs * RUN_ROWS + rank % RUN_ROWS) % rows + 1;
 }
@@ -33,19 +34,23 @@ static long pick_id(long rows, double skew)
 static void write_query(char *sql, size_t size, const char *kind, const char *table, long id)
 {
 	if (!strcmp(kind, "range"))
-		snprintf(sql, size, "SELECT SUM(n) FROM %s WHERE id BETWEEN %ld AND %ld", table, id, id + 99);
+		snprintf(sql, size, "SELECT SUM(n) FROM %s WHERE id BETWEEN %ld AND %ld", table, id,
+			 id + 99);
 	else if (!strcmp(kind, "full"))
 		snprintf(sql, size, "SELECT SUM(n) FROM %s", table);
 	else if (!strcmp(kind, "mix") && drand48() < 0.2)
-		snprintf(sql, size, "UPDATE %s SET touched = touched + 1 WHERE id = %ld", table, id);
+		snprintf(sql, size, "UPDATE %s SET touched = touched + 1 WHERE id = %ld", table,
+			 id);
 	else
 		snprintf(sql, size, "SELECT n FROM %s WHERE id = %ld", table, id);
 }
 
 int main(int argc, char **argv)
 {
-	double seconds = number(argv, "seconds", 1e9), rate = number(argv, "rate", 0), skew = number(argv, "skew", 1), start;
-	long queries = (long)number(argv, "queries", 1e15), rows = (long)number(argv, "rows", 12000);
+	double seconds = number(argv, "seconds", 1e9), rate = number(argv, "rate", 0),
+	       skew = number(argv, "skew", 1), start;
+	long queries = (long)number(argv, "queries", 1e15),
+	     rows = (long)number(argv, "rows", 12000);
 	long reconnect = (long)number(argv, "reconnect", 0), done = 0, sum = 0;
 	const char *kind = argument(argv, "kind", "point"), *table = argument(argv, "table", "hot");
 	MYSQL *mysql;
@@ -74,7 +79,8 @@ int main(int argc, char **argv)
 			sum += row[0] ? strtol(row[0], NULL, 10) : 0;
 		mysql_free_result(result);
 	}
-	printf("{\"id\": %lu, \"queries\": %ld, \"sum\": %ld, \"ms\": %.0f}\n", mysql_thread_id(mysql), done, sum, 1000 * (now() - start));
+	printf("{\"id\": %lu, \"queries\": %ld, \"sum\": %ld, \"ms\": %.0f}\n",
+	       mysql_thread_id(mysql), done, sum, 1000 * (now() - start));
 	mysql_close(mysql);
 	return 0;
 }

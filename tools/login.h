@@ -57,8 +57,9 @@ static inline MYSQL *login(char **argv)
 
 	mysql_options(mysql, MYSQL_OPT_SSL_ENFORCE, &tls);
 	mysql_options(mysql, MYSQL_SET_CHARSET_NAME, "utf8mb4");
-	if (!mysql_real_connect(mysql, port ? argument(argv, "host", "127.0.0.1") : "localhost", "root", NULL, "shop", port,
-				argument(argv, "socket", NULL), number(argv, "compress", 0) ? CLIENT_COMPRESS : 0))
+	if (!mysql_real_connect(mysql, port ? argument(argv, "host", "127.0.0.1") : "localhost",
+				"root", NULL, "shop", port, argument(argv, "socket", NULL),
+				number(argv, "compress", 0) ? CLIENT_COMPRESS : 0))
 		die(mysql_error(mysql));
 	if (tls && !mysql_get_ssl_cipher(mysql))
 		die("the server offers no TLS");

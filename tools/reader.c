@@ -46,16 +46,19 @@ static void stream_open(struct stream *stream, char **argv)
 	char set[64];
 
 	stream->mysql = login(argv);
-	snprintf(set, sizeof(set), "SET SESSION net_write_timeout = %s", argument(argv, "timeout", "DEFAULT"));
+	snprintf(set, sizeof(set), "SET SESSION net_write_timeout = %s",
+		 argument(argv, "timeout", "DEFAULT"));
 	run(stream->mysql, set);
 	run(stream->mysql, argument(argv, "before", NULL));
 	if (number(argv, "prepared", 0)) {
 		stream->statement = mysql_stmt_init(stream->mysql);
-		if (mysql_stmt_prepare(stream->statement, sql, strlen(sql)) || mysql_stmt_execute(stream->statement))
+		if (mysql_stmt_prepare(stream->statement, sql, strlen(sql)) ||
+		    mysql_stmt_execute(stream->statement))
 			die(mysql_stmt_error(stream->statement));
 	} else {
 		run(stream->mysql, sql);
-		stream->result = (number(argv, "store", 0) ? mysql_store_result : mysql_use_result)(stream->mysql);
+		stream->result = (number(argv, "store", 0) ? mysql_store_result
+							   : mysql_use_result)(stream->mysql);
 	}
 	stream_fetch(stream);
 	printf("{\"id\": %lu}\n", mysql_thread_id(stream->mysql));
@@ -92,6 +95,7 @@ int main(int argc, char **argv)
 		}
 	}
 	printf("{\"id\": %lu, \"pid\": %d, \"paused_ms\": %.0f, \"ms\": %.0f, \"rows\": %lu, \"bytes\": %lu, \"error\": %u}\n",
-	       mysql_thread_id(streams->mysql), getpid(), 1000 * paused, 1000 * (now() - start), rows, bytes, mysql_errno(streams->mysql));
+	       mysql_thread_id(streams->mysql), getpid(), 1000 * paused, 1000 * (now() - start),
+	       rows, bytes, mysql_errno(streams->mysql));
 	return 0;
 }

@@ -49,7 +49,8 @@ struct analysis *analysis_new(const struct analysis_options *options)
 	memset(analysis->setting, 0xff, sizeof(analysis->setting));
 	churn_init(&analysis->churn, &analysis->names);
 	timeline_init(&analysis->timeline);
-	shadow_init(&analysis->shadow, &analysis->names, options->candidates, options->candidate_count, options->threads);
+	shadow_init(&analysis->shadow, &analysis->names, options->candidates,
+		    options->candidate_count, options->threads);
 	analysis->drops.keep = options->endless ? KEEP_DROPS_ENDLESS : KEEP_DROPS;
 	drops_break(&analysis->drops);
 	analysis->stalls = (struct stalls){
@@ -68,7 +69,8 @@ static void analysis_forget_marks(struct analysis *analysis, size_t count)
 		free(analysis->marks[i].text);
 	analysis->mark_count -= count;
 	if (count)
-		memmove(analysis->marks, analysis->marks + count, analysis->mark_count * sizeof(*analysis->marks));
+		memmove(analysis->marks, analysis->marks + count,
+			analysis->mark_count * sizeof(*analysis->marks));
 }
 
 void analysis_free(struct analysis *analysis)
@@ -96,7 +98,8 @@ static void analysis_mark(struct analysis *analysis, char *text)
 	analysis->timeline.open.setting_changed = true;
 }
 
-static struct pool_counts counts_since(const struct pool_counts *now, const struct pool_counts *before)
+static struct pool_counts counts_since(const struct pool_counts *now,
+				       const struct pool_counts *before)
 {
 	return (struct pool_counts){
 		now->pages_read - before->pages_read, now->demand_reads - before->demand_reads,
@@ -116,8 +119,11 @@ static void analysis_close_interval(struct analysis *analysis)
 	shadow_flush(shadow, analysis->now_us);
 	if (shadow->count) {
 		/* A model that ran for part of the interval cannot be compared over all of it. */
-		if (10 * (shadow->ran_us - analysis->ran_before_us) >= 9 * (interval.end_us - interval.start_us) && shadow->ran_us)
-			interval.model = counts_since(&shadow->candidates->pool.counts, &analysis->model_before);
+		if (10 * (shadow->ran_us - analysis->ran_before_us) >=
+			    9 * (interval.end_us - interval.start_us) &&
+		    shadow->ran_us)
+			interval.model = counts_since(&shadow->candidates->pool.counts,
+						      &analysis->model_before);
 		analysis->model_before = shadow->candidates->pool.counts;
 		analysis->ran_before_us = shadow->ran_us;
 	}
@@ -166,7 +172,8 @@ static void analysis_server(struct analysis *analysis, const struct ev_server *s
 	const struct ev_server *before = &analysis->server;
 
 	if (before->h.len && (before->pid != server->pid ||
-			      server->started_epoch_us - before->started_epoch_us + SAME_START_US > 2 * SAME_START_US)) {
+			      server->started_epoch_us - before->started_epoch_us + SAME_START_US >
+				      2 * SAME_START_US)) {
 		analysis_mark(analysis, mem_printf("the server restarted, as pid %u", server->pid));
 		churn_restart(&analysis->churn);
 	}
@@ -179,16 +186,19 @@ static void analysis_settings(struct analysis *analysis, const u64 *now)
 		u64 before = analysis->setting[i];
 		struct shown (*show)(u64) = i == SET_POOL_BYTES ? units_bytes : units_count;
 
-		if (before == now[i] || before == UNKNOWN64 || now[i] == UNKNOWN64 || i == SET_POOL_PAGES)
+		if (before == now[i] || before == UNKNOWN64 || now[i] == UNKNOWN64 ||
+		    i == SET_POOL_PAGES)
 			continue;
-		analysis_mark(analysis, mem_printf("%s went from %s to %s", setting_names[i], show(before).s, show(now[i]).s));
+		analysis_mark(analysis, mem_printf("%s went from %s to %s", setting_names[i],
+						   show(before).s, show(now[i]).s));
 		if (i == SET_POOL_BYTES && now[i] < before) {
 			analysis->drops.shrunk_us = analysis->now_us;
 			analysis->drops.shrunk_from_bytes = before;
 		}
 	}
 	/* A large pool takes a while to give its pages up. */
-	if (now[SET_POOL_PAGES] < analysis->setting[SET_POOL_PAGES] && analysis->drops.shrunk_from_bytes)
+	if (now[SET_POOL_PAGES] < analysis->setting[SET_POOL_PAGES] &&
+	    analysis->drops.shrunk_from_bytes)
 		analysis->drops.shrunk_us = analysis->now_us;
 	memcpy(analysis->setting, now, sizeof(analysis->setting));
 }
@@ -198,7 +208,9 @@ static void analysis_coverage(struct analysis *analysis, u32 active, u32 shed)
 	if (analysis->shed)
 		analysis->shed_us += analysis->now_us - analysis->shed_since_us;
 	if (!shed != !analysis->shed)
-		analysis_mark(analysis, mem_strdup(shed ? "probes were shed to hold the overhead budget" : "the shed probes are back"));
+		analysis_mark(analysis,
+			      mem_strdup(shed ? "probes were shed to hold the overhead budget"
+					      : "the shed probes are back"));
 	analysis->shed = shed;
 	analysis->shed_since_us = analysis->now_us;
 	analysis->ever_shed |= shed;
@@ -212,7 +224,8 @@ static void analysis_note(struct analysis *analysis, const char *text)
 			return;
 	}
 	if (analysis->note_count < KEEP_NOTES)
-		*mem_push(analysis->notes, analysis->note_count) = names_intern(&analysis->names, text);
+		*mem_push(analysis->notes, analysis->note_count) =
+			names_intern(&analysis->names, text);
 }
 
 static void analysis_lost(struct analysis *analysis, const struct ev_lost *lost)
@@ -262,11 +275,14 @@ static void analysis_take(struct analysis *analysis, const struct ev_header *ev)
 		analysis_settings(analysis, values);
 		break;
 	case EV_COUNTERS:
-		if (!analysis->timeline.sampled && hit_rate(values[CTR_PAGES_READ], values[CTR_REQUESTS]) >= 0)
-			analysis->drops.lifetime_miss = 1 - hit_rate(values[CTR_PAGES_READ], values[CTR_REQUESTS]);
+		if (!analysis->timeline.sampled &&
+		    hit_rate(values[CTR_PAGES_READ], values[CTR_REQUESTS]) >= 0)
+			analysis->drops.lifetime_miss =
+				1 - hit_rate(values[CTR_PAGES_READ], values[CTR_REQUESTS]);
 		break;
 	case EV_COVERAGE:
-		analysis_coverage(analysis, ((const struct ev_coverage *)ev)->active, ((const struct ev_coverage *)ev)->shed);
+		analysis_coverage(analysis, ((const struct ev_coverage *)ev)->active,
+				  ((const struct ev_coverage *)ev)->shed);
 		break;
 	case EV_NOTE:
 		analysis_note(analysis, ((const struct ev_note *)ev)->text);
@@ -306,7 +322,9 @@ int analysis_put(void *ctx, const struct ev_header *ev)
 		names_put(&analysis->names, ev);
 		stalls_put(&analysis->stalls, ev);
 	} else if (ev->type == EV_PAGE_READ && analysis->options.connection_id) {
-		analysis->asked_reads += names_statement(&analysis->names, ev->tid)->connection_id == analysis->options.connection_id;
+		analysis->asked_reads +=
+			names_statement(&analysis->names, ev->tid)->connection_id ==
+			analysis->options.connection_id;
 	}
 	if (ev->type != EV_PAGE_ACCESS) {
 		timeline_put(&analysis->timeline, ev);

@@ -35,7 +35,8 @@ size_t census_tables(struct analysis *analysis, struct residents **tables)
 				map_put(&by_name, (u64)name, table);
 				map_put(&by_space, space, table);
 			}
-			*(list->nodes[node].stamp & LRU_PAGE_OLD ? &table->old : &table->young) += 1;
+			*(list->nodes[node].stamp & LRU_PAGE_OLD ? &table->old : &table->young) +=
+				1;
 		}
 	}
 	*tables = NULL;
@@ -50,9 +51,12 @@ size_t census_tables(struct analysis *analysis, struct residents **tables)
 
 static int shape_compare(const void *a, const void *b)
 {
-	const struct shape *x = *(const struct shape *const *)a, *y = *(const struct shape *const *)b;
+	const struct shape *x = *(const struct shape *const *)a,
+			   *y = *(const struct shape *const *)b;
 
-	return x->pages_read != y->pages_read ? (x->pages_read < y->pages_read) - (x->pages_read > y->pages_read) : (int)x->index - (int)y->index;
+	return x->pages_read != y->pages_read
+		       ? (x->pages_read < y->pages_read) - (x->pages_read > y->pages_read)
+		       : (int)x->index - (int)y->index;
 }
 
 size_t census_shapes(const struct analysis *analysis, const struct shape ***shapes)

@@ -15,12 +15,14 @@
 #define MEMORY_US (300 * USEC_PER_SEC)
 #define SCANS_MAX 1024
 /* The lead in recent insertions that makes a statement answer for evictions. */
-#define BLAME_LEAD     16
+#define BLAME_LEAD	16
 #define LEAD_POOL_SHARE 8
 
 static u64 churn_scan_pages(const struct churn *churn)
 {
-	return MAX(MIN(churn->pool_pages / SCAN_POOL_SHARE, churn->pool_pages == UNKNOWN64 ? 2048 : SCAN_PAGES), SCAN_PAGES_MIN);
+	return MAX(MIN(churn->pool_pages / SCAN_POOL_SHARE,
+		       churn->pool_pages == UNKNOWN64 ? 2048 : SCAN_PAGES),
+		   SCAN_PAGES_MIN);
 }
 
 static void vote(u32 *leader, u32 *lead, u32 candidate, u32 lead_max)
@@ -67,7 +69,9 @@ static void churn_left(void *ctx, const struct list_node *node, bool unused)
 
 void churn_init(struct churn *churn, struct names *names)
 {
-	*churn = (struct churn){ .names = names, .pool_pages = UNKNOWN64, .mirror = { .left = churn_left, .ctx = churn } };
+	*churn = (struct churn){ .names = names,
+				 .pool_pages = UNKNOWN64,
+				 .mirror = { .left = churn_left, .ctx = churn } };
 }
 
 void scan_release(struct scan *scan)
@@ -139,8 +143,11 @@ static void churn_make_scan(struct churn *churn, struct statement *statement, u6
 		return;
 	if (!scan) {
 		scan = mem_zalloc(sizeof(*scan));
-		*scan = (struct scan){ .shape = statement->shape, .text = mem_strdup(statement->text), .first_us = statement->first_us,
-				       .space = statement->space, .space_lead = statement->space_lead };
+		*scan = (struct scan){ .shape = statement->shape,
+				       .text = mem_strdup(statement->text),
+				       .first_us = statement->first_us,
+				       .space = statement->space,
+				       .space_lead = statement->space_lead };
 		*mem_push(churn->scans, churn->scan_count) = scan;
 	}
 	scan->connection_id = statement->connection_id;
@@ -163,14 +170,17 @@ u64 churn_distance(int bucket)
 }
 
 /* Returns whether a scan answers for this read. */
-static bool churn_reread(struct churn *churn, const struct ghost *ghost, const struct statement *reader, const struct ev_page *ev)
+static bool churn_reread(struct churn *churn, const struct ghost *ghost,
+			 const struct statement *reader, const struct ev_page *ev)
 {
 	struct scan *scan = ghost->blame ? map_get(&churn->by_serial, ghost->blame) : NULL;
 	struct tally *victim;
 
 	churn->counts.rereads++;
-	churn->counts.distances[MIN((int)(4 * log2(churn->ghosts.now - ghost->when + 1.0)), DISTANCE_BUCKETS - 1)]++;
-	if (!scan || reader->scan == scan || reader->serial == ghost->blame || (reader->text[0] && !strcmp(reader->text, scan->text)))
+	churn->counts.distances[MIN((int)(4 * log2(churn->ghosts.now - ghost->when + 1.0)),
+				    DISTANCE_BUCKETS - 1)]++;
+	if (!scan || reader->scan == scan || reader->serial == ghost->blame ||
+	    (reader->text[0] && !strcmp(reader->text, scan->text)))
 		return false;
 	victim = map_get(&scan->victims, PAGE_SPACE(ev->page));
 	if (!victim) {
@@ -194,10 +204,12 @@ static void churn_insert(struct churn *churn, const struct ev_page *ev)
 	struct scan *scan = statement->scan;
 	struct ghost ghost;
 
-	mirror_insert(&churn->mirror, ev->page, read, statement->serial, shape->index | (ahead ? MIRROR_AHEAD : 0));
+	mirror_insert(&churn->mirror, ev->page, read, statement->serial,
+		      shape->index | (ahead ? MIRROR_AHEAD : 0));
 	if (ghosts_take(&churn->ghosts, ev->page, &ghost) && read)
 		statement->rereads += churn_reread(churn, &ghost, statement, ev);
-	vote(&churn->leader, &churn->lead, statement->serial, MIN(churn->pool_pages / LEAD_POOL_SHARE, SCAN_PAGES) + BLAME_LEAD);
+	vote(&churn->leader, &churn->lead, statement->serial,
+	     MIN(churn->pool_pages / LEAD_POOL_SHARE, SCAN_PAGES) + BLAME_LEAD);
 	vote(&statement->space, &statement->space_lead, PAGE_SPACE(ev->page), UNKNOWN32);
 	if (!statement->pages_read && !statement->pages_created)
 		statement->first_us = ev->h.ts_us;
@@ -216,7 +228,8 @@ static void churn_insert(struct churn *churn, const struct ev_page *ev)
 		scan->pages_created += !read;
 		churn->last_scan_serial = statement->serial;
 	} else if (statement->kind != THREAD_BACKGROUND &&
-		   statement->pages_read + statement->pages_created - statement->rereads >= churn_scan_pages(churn)) {
+		   statement->pages_read + statement->pages_created - statement->rereads >=
+			   churn_scan_pages(churn)) {
 		churn_make_scan(churn, statement, ev->h.ts_us);
 	}
 }
@@ -227,7 +240,9 @@ static void churn_move(struct churn *churn, const struct ev_page *ev)
 	struct list_node before = mirror_move(&churn->mirror, ev->page);
 	struct scan *scan = before.mark ? map_get(&churn->by_serial, before.mark) : NULL;
 	bool own = before.mark == mover->serial;
-	enum way_in way = !(ev->h.flags & MOVE_F_WAS_OLD) ? WAY_UNCOUNTED : own ? WAY_AT_ONCE : WAY_AGAIN;
+	enum way_in way = !(ev->h.flags & MOVE_F_WAS_OLD) ? WAY_UNCOUNTED
+			  : own				  ? WAY_AT_ONCE
+							  : WAY_AGAIN;
 
 	if (before.stamp & MIRROR_PROMOTED)
 		return;
@@ -261,7 +276,8 @@ void churn_put(struct churn *churn, const struct ev_header *ev)
 		break;
 	case EV_SETTINGS:
 		churn->pool_pages = ((const struct ev_values *)ev)->value[SET_POOL_PAGES];
-		ghosts_size(&churn->ghosts, churn->pool_pages == UNKNOWN64 ? SCAN_PAGES : churn->pool_pages);
+		ghosts_size(&churn->ghosts,
+			    churn->pool_pages == UNKNOWN64 ? SCAN_PAGES : churn->pool_pages);
 		mirror_put(&churn->mirror, ev);
 		break;
 	default:

@@ -25,10 +25,12 @@
 #define VICTIMS_MANY 1000
 
 const char *const drop_cause_names[DROP_CAUSES] = {
-	"none", "scan_misses", "scan_pollution", "working_set", "cold_pool", "pool_resized", "unknown",
+	"none",	     "scan_misses",  "scan_pollution", "working_set",
+	"cold_pool", "pool_resized", "unknown",
 };
 
-static void pressure_add(struct pressure *pressure, const struct interval *interval, const struct churn *churn)
+static void pressure_add(struct pressure *pressure, const struct interval *interval,
+			 const struct churn *churn)
 {
 	pressure->us += interval->end_us - interval->start_us;
 	pressure->reads += interval->observed.pages_read;
@@ -37,7 +39,8 @@ static void pressure_add(struct pressure *pressure, const struct interval *inter
 	pressure->seen += churn->counts.reads;
 	pressure->rereads += churn->counts.rereads;
 	if (known_sum(interval->lru_len, interval->lru_len_before) != UNKNOWN64)
-		pressure->filled += interval->lru_len - MIN(interval->lru_len_before, interval->lru_len);
+		pressure->filled +=
+			interval->lru_len - MIN(interval->lru_len_before, interval->lru_len);
 	for (int i = 0; i < DISTANCE_BUCKETS; i++)
 		pressure->distances[i] += churn->counts.distances[i];
 	pressure->ghosts = churn->ghosts.count;
@@ -48,7 +51,8 @@ u64 pressure_pages_short(const struct pressure *pressure)
 	u64 kept = 0;
 	int bucket = 0;
 
-	while (bucket < DISTANCE_BUCKETS - 1 && (kept += pressure->distances[bucket]) * 10 < pressure->rereads * 9)
+	while (bucket < DISTANCE_BUCKETS - 1 &&
+	       (kept += pressure->distances[bucket]) * 10 < pressure->rereads * 9)
 		bucket++;
 	/* The distance counts a page each time that it left, so it can exceed all that are out. */
 	return MIN(churn_distance(bucket), pressure->ghosts);
@@ -60,7 +64,8 @@ static bool is_cold(u64 lru_len, u64 pool_pages, u64 uptime_us)
 }
 
 /* Whether @reads, which no scan answers for, are out of the ordinary. */
-static bool drops_is_raised(const struct drops *drops, const struct interval *interval, u64 reads, const struct drop_context *context)
+static bool drops_is_raised(const struct drops *drops, const struct interval *interval, u64 reads,
+			    const struct drop_context *context)
 {
 	double seconds = (double)MAX(interval->end_us - interval->start_us, INTERVAL_US) / 1e6;
 	bool rated = hit_rate(reads, interval->requests) >= 0;
@@ -69,30 +74,39 @@ static bool drops_is_raised(const struct drops *drops, const struct interval *in
 	if (reads < READS_MIN)
 		return false;
 	if (drops->seconds && (!rated || !drops->requests))
-		return (double)reads / seconds > (MISS_FACTOR + 1) * drops->reads / drops->seconds + DROP_READS_MIN;
+		return (double)reads / seconds >
+		       (MISS_FACTOR + 1) * drops->reads / drops->seconds + DROP_READS_MIN;
 	if (drops->seconds)
-		return miss > MAX(MISS_FACTOR * drops->reads / drops->requests, drops->reads / drops->requests + MISS_STEP);
+		return miss > MAX(MISS_FACTOR * drops->reads / drops->requests,
+				  drops->reads / drops->requests + MISS_STEP);
 	if (!rated || miss < MISS_STEP)
 		return false;
-	if (is_cold(drops->open ? drops->open->lru_len : interval->lru_len_before, context->setting[SET_POOL_PAGES], context->uptime_us) &&
-	    (interval->lru_len > interval->lru_len_before + reads / 8 || miss >= 2 * LIFETIME_MISS_MIN))
+	if (is_cold(drops->open ? drops->open->lru_len : interval->lru_len_before,
+		    context->setting[SET_POOL_PAGES], context->uptime_us) &&
+	    (interval->lru_len > interval->lru_len_before + reads / 8 ||
+	     miss >= 2 * LIFETIME_MISS_MIN))
 		return true;
 	if (drops->shrunk_from_bytes && interval->end_us < drops->shrunk_us + RESIZE_US)
 		return true;
-	return drops->lifetime_miss >= 0 && miss >= MAX(LIFETIME_MISS_MIN, LIFETIME_FACTOR * drops->lifetime_miss);
+	return drops->lifetime_miss >= 0 &&
+	       miss >= MAX(LIFETIME_MISS_MIN, LIFETIME_FACTOR * drops->lifetime_miss);
 }
 
-static void drops_learn(struct drops *drops, const struct interval *interval, const struct churn *churn)
+static void drops_learn(struct drops *drops, const struct interval *interval,
+			const struct churn *churn)
 {
 	bool rated = interval->requests != UNKNOWN64;
 
 	pressure_add(&drops->ordinary, interval, churn);
-	if (rated && (interval->requests < REQUESTS_MIN || hit_rate(interval->observed.pages_read, interval->requests) < 0))
+	if (rated && (interval->requests < REQUESTS_MIN ||
+		      hit_rate(interval->observed.pages_read, interval->requests) < 0))
 		return;
 	drops->reads = BASELINE_DECAY * drops->reads + (double)interval->observed.pages_read;
-	drops->requests = BASELINE_DECAY * drops->requests + (rated ? (double)interval->requests : 0);
+	drops->requests =
+		BASELINE_DECAY * drops->requests + (rated ? (double)interval->requests : 0);
 	drops->rereads = BASELINE_DECAY * drops->rereads + (double)churn->counts.rereads;
-	drops->seconds = BASELINE_DECAY * drops->seconds + (double)(interval->end_us - interval->start_us) / 1e6;
+	drops->seconds = BASELINE_DECAY * drops->seconds +
+			 (double)(interval->end_us - interval->start_us) / 1e6;
 }
 
 static void drop_free(struct drop *drop)
@@ -113,14 +127,17 @@ static void drops_forget_first(struct drops *drops)
 	memmove(drops->items, drops->items + 1, --drops->count * sizeof(struct drop *));
 }
 
-static struct drop *drops_begin(struct drops *drops, const struct interval *interval, const struct drop_context *context)
+static struct drop *drops_begin(struct drops *drops, const struct interval *interval,
+				const struct drop_context *context)
 {
 	struct drop *drop = mem_zalloc(sizeof(*drop));
 	const struct scan *culprit;
 
 	*drop = (struct drop){
 		.start_us = interval->start_us,
-		.rate_before = drops->requests ? 1 - drops->reads / drops->requests : drops->lifetime_miss < 0 ? -1 : 1 - drops->lifetime_miss,
+		.rate_before = drops->requests		  ? 1 - drops->reads / drops->requests
+			       : drops->lifetime_miss < 0 ? -1
+							  : 1 - drops->lifetime_miss,
 		.before_is_lifetime = !drops->requests,
 		.worst_rate = -1,
 		.rereads_before = drops->seconds ? drops->rereads / drops->seconds : 0,
@@ -136,7 +153,8 @@ static struct drop *drops_begin(struct drops *drops, const struct interval *inte
 	return drop;
 }
 
-static void drop_extend(struct drop *drop, const struct interval *interval, const struct drop_context *context)
+static void drop_extend(struct drop *drop, const struct interval *interval,
+			const struct drop_context *context)
 {
 	double rate = hit_rate(interval->observed.pages_read, interval->requests);
 	struct churn *churn = context->churn;
@@ -158,7 +176,8 @@ static void drop_extend(struct drop *drop, const struct interval *interval, cons
 	}
 }
 
-void drops_interval(struct drops *drops, const struct interval *interval, const struct drop_context *context)
+void drops_interval(struct drops *drops, const struct interval *interval,
+		    const struct drop_context *context)
 {
 	u64 reads = interval->observed.pages_read, scanned = 0, victims = 0;
 	const struct churn *churn = context->churn;
@@ -185,7 +204,8 @@ void drops_interval(struct drops *drops, const struct interval *interval, const 
 			drops_learn(drops, interval, churn);
 		return;
 	}
-	/* A scan's repeats, and the re-reads that it causes, belong to its incident however late. */
+	/* A scan's repeats, and the re-reads that it causes, belong to its incident however late.
+	 */
 	if (!drops->open)
 		drops->open = earlier ? earlier : drops_begin(drops, interval, context);
 	drops->calm = 0;
@@ -238,7 +258,8 @@ static bool scan_fits(const struct drop *drop, const struct scan *scan, const st
 	       !(space && space->pages != UNKNOWN32 && space->pages > pool_pages);
 }
 
-enum drop_cause drop_cause(const struct drop *drop, const struct names *names, const struct scan **culprit)
+enum drop_cause drop_cause(const struct drop *drop, const struct names *names,
+			   const struct scan **culprit)
 {
 	const struct pressure *pressure = &drop->pressure;
 	u64 pool_pages = drop->setting[SET_POOL_PAGES], scanned = 0, victims = 0;
@@ -250,22 +271,28 @@ enum drop_cause drop_cause(const struct drop *drop, const struct names *names, c
 
 		scanned += scan->pages_read;
 		victims += scan->victim_pages;
-		if (!top || scan->pages_read + 8 * scan->victim_pages > top->pages_read + 8 * top->victim_pages)
+		if (!top || scan->pages_read + 8 * scan->victim_pages >
+				    top->pages_read + 8 * top->victim_pages)
 			top = scan;
 	}
-	if (drop->shrunk_from_bytes && pressure->reads >= DROP_READS_MIN && scanned <= pressure->seen / 2)
+	if (drop->shrunk_from_bytes && pressure->reads >= DROP_READS_MIN &&
+	    scanned <= pressure->seen / 2)
 		return DROP_POOL_RESIZED;
-	if (top && scanned + victims >= pressure->seen / 2 && (top->pages_read + top->victim_pages) * 3 >= scanned + victims) {
-		bool harmful = scan_harm(drop, top) >= MAX(VICTIMS_MIN, MIN(pool_pages / 100, VICTIMS_MANY));
+	if (top && scanned + victims >= pressure->seen / 2 &&
+	    (top->pages_read + top->victim_pages) * 3 >= scanned + victims) {
+		bool harmful = scan_harm(drop, top) >=
+			       MAX(VICTIMS_MIN, MIN(pool_pages / 100, VICTIMS_MANY));
 
-		if (!harmful && (scan_fits(drop, top, names) || top->pages_read < top->pages_created))
+		if (!harmful &&
+		    (scan_fits(drop, top, names) || top->pages_read < top->pages_created))
 			return DROP_NONE;
 		*culprit = top;
 		return harmful ? DROP_SCAN_POLLUTION : DROP_SCAN_MISSES;
 	}
 	if (pressure->reads < DROP_READS_MIN)
 		return DROP_NONE;
-	if (is_cold(drop->lru_len, pool_pages, drop->uptime_us) && pressure->filled >= pressure->reads / 2)
+	if (is_cold(drop->lru_len, pool_pages, drop->uptime_us) &&
+	    pressure->filled >= pressure->reads / 2)
 		return DROP_COLD_POOL;
 	if (pressure->rereads >= READS_MIN && pressure->rereads * 10 >= pressure->seen * 3)
 		return DROP_WORKING_SET;
@@ -278,7 +305,8 @@ static int victim_compare(const void *a, const void *b)
 {
 	const struct victim *x = a, *y = b;
 
-	return x->pages != y->pages ? (x->pages < y->pages) - (x->pages > y->pages) : strcmp(x->table, y->table);
+	return x->pages != y->pages ? (x->pages < y->pages) - (x->pages > y->pages)
+				    : strcmp(x->table, y->table);
 }
 
 struct drop_verdict drop_judge(const struct drop *drop, struct names *names)
@@ -303,6 +331,7 @@ struct drop_verdict drop_judge(const struct drop *drop, struct names *names)
 		verdict.victims[i].pages += tally->pages;
 	}
 	if (verdict.victims)
-		qsort(verdict.victims, verdict.victim_count, sizeof(*verdict.victims), victim_compare);
+		qsort(verdict.victims, verdict.victim_count, sizeof(*verdict.victims),
+		      victim_compare);
 	return verdict;
 }

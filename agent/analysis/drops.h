@@ -22,8 +22,9 @@ extern const char *const drop_cause_names[DROP_CAUSES];
 struct pressure {
 	u64 us;
 	u64 reads, read_ahead, requests;
-	u64 seen, rereads; /* the reads that came as events, and those of them that were not the first */
-	u64 filled; /* pages by which the list grew */
+	u64 seen, rereads; /* the reads that came as events, and those of them that were not the
+			      first */
+	u64 filled;	   /* pages by which the list grew */
 	u64 distances[DISTANCE_BUCKETS];
 	u64 ghosts;
 };
@@ -32,9 +33,9 @@ struct drop {
 	u64 start_us, end_us;
 	struct pressure pressure;
 	double rate_before, worst_rate; /* negative if unknown */
-	bool before_is_lifetime;	/* nothing before it was watched: the server's average stands in */
-	double rereads_before;		/* a second */
-	u64 lru_len, uptime_us;		/* at its start */
+	bool before_is_lifetime; /* nothing before it was watched: the server's average stands in */
+	double rereads_before;	 /* a second */
+	u64 lru_len, uptime_us;	 /* at its start */
 	u64 setting[SET_COUNT];
 	u64 shrunk_from_bytes; /* 0 unless the pool shrank */
 	u32 cover;
@@ -76,13 +77,15 @@ struct drop_verdict {
 	u64 start_us, end_us;
 };
 
-void drops_interval(struct drops *drops, const struct interval *interval, const struct drop_context *context);
+void drops_interval(struct drops *drops, const struct interval *interval,
+		    const struct drop_context *context);
 /* The recording has ended, or the server restarted: nothing carries over. */
 void drops_break(struct drops *drops);
 void drops_forget_before(struct drops *drops, u64 us);
 void drops_free(struct drops *drops);
 
-enum drop_cause drop_cause(const struct drop *drop, const struct names *names, const struct scan **culprit);
+enum drop_cause drop_cause(const struct drop *drop, const struct names *names,
+			   const struct scan **culprit);
 struct drop_verdict drop_judge(const struct drop *drop, struct names *names);
 /* An estimate of the further pages that would have kept nine in ten of those read again. */
 u64 pressure_pages_short(const struct pressure *pressure);

@@ -1,4 +1,5 @@
-/* What the user is told: a verdict, the numbers behind it, and what to do. All text is printable. */
+/* What the user is told: a verdict, the numbers behind it, and what to do. All text is printable.
+ */
 #ifndef ANALYSIS_FINDING_H
 #define ANALYSIS_FINDING_H
 
@@ -28,7 +29,8 @@ struct findings findings_make(struct analysis *analysis, u64 since_us);
 void findings_free(struct findings *findings);
 
 /* For the files that word them. */
-struct finding *finding_add(struct findings *findings, const char *kind, const char *cause, const char *fmt, ...) PRINTF_LIKE(4, 5);
+struct finding *finding_add(struct findings *findings, const char *kind, const char *cause,
+			    const char *fmt, ...) PRINTF_LIKE(4, 5);
 void lines_add(struct lines *lines, const char *fmt, ...) PRINTF_LIKE(2, 3);
 void lines_free(struct lines *lines);
 

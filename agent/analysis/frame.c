@@ -6,7 +6,7 @@
 #include "analysis/frame.h"
 #include "util/mem.h"
 
-#define HEADLINE_US (10 * USEC_PER_SEC)
+#define HEADLINE_US  (10 * USEC_PER_SEC)
 #define STALL_ROW_US (60 * USEC_PER_SEC)
 /* Walking a large list is dear, and a change of less than a cell would not show. */
 #define SMALL_LIST 65536
@@ -32,7 +32,9 @@ static void maker_seat_tables(struct frame_maker *maker, struct analysis *analys
 			seats[seat] = tables[i];
 	}
 	for (size_t i = top; i < count; i++)
-		seats[FRAME_TABLES] = (struct residents){ "others", seats[FRAME_TABLES].young + tables[i].young, seats[FRAME_TABLES].old + tables[i].old };
+		seats[FRAME_TABLES] =
+			(struct residents){ "others", seats[FRAME_TABLES].young + tables[i].young,
+					    seats[FRAME_TABLES].old + tables[i].old };
 	memcpy(maker->tables, seats, sizeof(seats));
 	free(tables);
 }
@@ -44,7 +46,8 @@ struct strip_votes {
 };
 
 /* Instances are laid over each other: their lists move in step. */
-static void strip_add(struct strip_votes *strip, const struct frame_maker *maker, struct names *names, const struct list *list, u32 capacity)
+static void strip_add(struct strip_votes *strip, const struct frame_maker *maker,
+		      struct names *names, const struct list *list, u32 capacity)
 {
 	u32 space = 0, seat = FRAME_TABLES + 1;
 	u64 position = 0;
@@ -86,19 +89,23 @@ static void maker_draw_strips(struct frame_maker *maker, struct analysis *analys
 {
 	const struct mirror *mirror = &analysis->churn.mirror;
 	const struct shadow *shadow = &analysis->shadow;
-	u64 changes = mirror->changes + shadow->accesses, pages = (u64)mirror->instances * mirror->capacity;
+	u64 changes = mirror->changes + shadow->accesses,
+	    pages = (u64)mirror->instances * mirror->capacity;
 	struct strip_votes votes = { 0 };
 
-	if (changes - maker->changes <= (pages > SMALL_LIST ? pages / STRIP_CELLS : 0) && shadow->running == maker->strips[STRIP_MODEL].known)
+	if (changes - maker->changes <= (pages > SMALL_LIST ? pages / STRIP_CELLS : 0) &&
+	    shadow->running == maker->strips[STRIP_MODEL].known)
 		return;
 	maker->changes = changes;
 	maker_seat_tables(maker, analysis);
-	for (u32 i = 0; i < mirror->instances && analysis->timeline.counters[CTR_LRU_LEN] != UNKNOWN64; i++)
+	for (u32 i = 0;
+	     i < mirror->instances && analysis->timeline.counters[CTR_LRU_LEN] != UNKNOWN64; i++)
 		strip_add(&votes, maker, &analysis->names, &mirror->lists[i], mirror->capacity);
 	maker->strips[STRIP_SERVER] = strip_count(&votes);
 	for (size_t n = USUAL_AS_IS; n <= USUAL_LRU; n++) {
 		votes = (struct strip_votes){ 0 };
-		for (u32 i = 0; shadow->running && n < shadow->count && i < shadow->instances; i++) {
+		for (u32 i = 0; shadow->running && n < shadow->count && i < shadow->instances;
+		     i++) {
 			const struct pool_part *part = &shadow->candidates[n].pool.parts[i];
 
 			strip_add(&votes, maker, &analysis->names, &part->list, part->capacity);
@@ -109,7 +116,8 @@ static void maker_draw_strips(struct frame_maker *maker, struct analysis *analys
 
 static const char *frame_statement(struct names *names, const char *text, enum thread_kind kind)
 {
-	return names_intern(names, *text && kind == THREAD_CLIENT ? text : phrase_statement(text, kind).s);
+	return names_intern(names,
+			    *text && kind == THREAD_CLIENT ? text : phrase_statement(text, kind).s);
 }
 
 static void frame_add_stalls(struct frame *frame, struct analysis *analysis)
@@ -117,7 +125,9 @@ static void frame_add_stalls(struct frame *frame, struct analysis *analysis)
 	struct names *names = &analysis->names;
 	struct judged_stall *list;
 
-	frame->stall_count = stalls_list(&analysis->stalls, analysis->now_us - MIN(STALL_ROW_US, analysis->now_us), analysis->now_us, &list);
+	frame->stall_count = stalls_list(&analysis->stalls,
+					 analysis->now_us - MIN(STALL_ROW_US, analysis->now_us),
+					 analysis->now_us, &list);
 	frame->stalls = mem_zalloc(frame->stall_count * sizeof(*frame->stalls));
 	for (size_t i = 0; i < frame->stall_count; i++) {
 		const struct stall_verdict *verdict = &list[i].verdict;
@@ -140,7 +150,9 @@ static void frame_add_stalls(struct frame *frame, struct analysis *analysis)
 			.bytes = verdict->bytes,
 			.net_buffer = stall->net_buffer,
 			.socket_bytes = stall->socket_bytes,
-			.peer_unread = stall->progress.samples ? known32(stall->progress.last.peer_unread) : UNKNOWN64,
+			.peer_unread = stall->progress.samples
+					       ? known32(stall->progress.last.peer_unread)
+					       : UNKNOWN64,
 			.produce_rate = verdict->params.produce_rate,
 			.drain_rate = verdict->params.drain_rate,
 			.prediction = verdict->prediction,
@@ -156,8 +168,11 @@ static void frame_add_pool_rows(struct frame *frame, struct analysis *analysis)
 	size_t count = census_shapes(analysis, &shapes), rows = 0;
 
 	for (size_t i = 0; i < MIN(count, FRAME_ROWS); i++)
-		frame->readers[i] = (struct reader_row){ frame_statement(names, shapes[i]->text, shapes[i]->kind), shapes[i]->connection_id,
-							 shapes[i]->pages_read, shapes[i]->read_ahead, shapes[i]->unused_ahead };
+		frame->readers[i] =
+			(struct reader_row){ frame_statement(names, shapes[i]->text,
+							     shapes[i]->kind),
+					     shapes[i]->connection_id, shapes[i]->pages_read,
+					     shapes[i]->read_ahead, shapes[i]->unused_ahead };
 	free(shapes);
 	for (size_t i = analysis->churn.scan_count; i--;) {
 		const struct scan *scan = analysis->churn.scans[i];
@@ -165,15 +180,19 @@ static void frame_add_pool_rows(struct frame *frame, struct analysis *analysis)
 
 		map_for_each(victim, &scan->victims) {
 			if (rows < FRAME_ROWS)
-				frame->evictions[rows++] = (struct eviction_row){ frame_statement(names, scan->text, THREAD_CLIENT),
-										  names_table(names, victim->space), scan->connection_id, victim->pages };
+				frame->evictions[rows++] =
+					(struct eviction_row){ frame_statement(names, scan->text,
+									       THREAD_CLIENT),
+							       names_table(names, victim->space),
+							       scan->connection_id, victim->pages };
 		}
 	}
 }
 
 static void frame_add_headline(struct frame *frame, struct analysis *analysis)
 {
-	struct findings findings = findings_make(analysis, analysis->now_us - MIN(HEADLINE_US, analysis->now_us));
+	struct findings findings =
+		findings_make(analysis, analysis->now_us - MIN(HEADLINE_US, analysis->now_us));
 	const struct finding *chosen = NULL;
 
 	for (size_t i = 0; i < findings.count; i++) {
@@ -187,14 +206,17 @@ static void frame_add_headline(struct frame *frame, struct analysis *analysis)
 	findings_free(&findings);
 }
 
-struct frame *frame_make(struct frame_maker *maker, struct analysis *analysis, const struct interval *interval)
+struct frame *frame_make(struct frame_maker *maker, struct analysis *analysis,
+			 const struct interval *interval)
 {
 	const struct ev_server *server = &analysis->server;
 	struct frame *frame = mem_zalloc(sizeof(*frame));
 	char text[256];
 
-	snprintf(text, sizeof(text), "%s %.*s, pid %u, %s", server->client ? server->program : flavor_titles[server->flavor],
-		 (int)strcspn(server->version, "-"), server->version, server->pid, source_titles[server->source]);
+	snprintf(text, sizeof(text), "%s %.*s, pid %u, %s",
+		 server->client ? server->program : flavor_titles[server->flavor],
+		 (int)strcspn(server->version, "-"), server->version, server->pid,
+		 source_titles[server->source]);
 	*frame = (struct frame){
 		.interval = *interval,
 		.epoch_us = analysis->epoch_us,
@@ -205,7 +227,8 @@ struct frame *frame_make(struct frame_maker *maker, struct analysis *analysis, c
 		.cost = analysis->cost,
 	};
 	if (interval->setting_changed && analysis->mark_count)
-		frame->mark = names_intern(&analysis->names, analysis->marks[analysis->mark_count - 1].text);
+		frame->mark = names_intern(&analysis->names,
+					   analysis->marks[analysis->mark_count - 1].text);
 	maker_draw_strips(maker, analysis);
 	memcpy(frame->strips, maker->strips, sizeof(frame->strips));
 	memcpy(frame->tables, maker->tables, sizeof(frame->tables));

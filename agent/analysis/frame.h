@@ -1,4 +1,5 @@
-/* One second of the dashboard. A frame never changes, and its strings last as long as the analysis. */
+/* One second of the dashboard. A frame never changes, and its strings last as long as the analysis.
+ */
 #ifndef ANALYSIS_FRAME_H
 #define ANALYSIS_FRAME_H
 
@@ -70,7 +71,8 @@ struct frame_maker {
 	u64 changes;
 };
 
-struct frame *frame_make(struct frame_maker *maker, struct analysis *analysis, const struct interval *interval);
+struct frame *frame_make(struct frame_maker *maker, struct analysis *analysis,
+			 const struct interval *interval);
 void frame_free(struct frame *frame);
 
 #endif

@@ -23,7 +23,8 @@ static void mirror_shape(struct mirror *mirror, u32 instances, u32 capacity)
 	if (mirror->instances != instances) {
 		mirror_clear(mirror);
 		for (; mirror->instances < instances; mirror->instances++)
-			list_init(&mirror->lists[mirror->instances], capacity, mirror_midpoint(mirror));
+			list_init(&mirror->lists[mirror->instances], capacity,
+				  mirror_midpoint(mirror));
 	}
 	for (u32 i = 0; i < instances; i++)
 		mirror->lists[i].expected = capacity;
@@ -106,7 +107,8 @@ void mirror_put(struct mirror *mirror, const struct ev_header *ev)
 		if (settings[SET_OLD_BLOCKS_PCT] >= 5 && settings[SET_OLD_BLOCKS_PCT] <= 95)
 			mirror->old_blocks_pct = settings[SET_OLD_BLOCKS_PCT];
 		if (mirror->instances && settings[SET_POOL_PAGES] != UNKNOWN64)
-			mirror_shape(mirror, mirror->instances, MAX(settings[SET_POOL_PAGES] / mirror->instances, 1));
+			mirror_shape(mirror, mirror->instances,
+				     MAX(settings[SET_POOL_PAGES] / mirror->instances, 1));
 		for (u32 i = 0; i < mirror->instances; i++)
 			mirror->lists[i].midpoint.ratio = mirror_midpoint(mirror).ratio;
 	}

@@ -5,7 +5,8 @@
 #include "analysis/names.h"
 #include "model/list.h"
 
-/* A node's mark is the serial of the statement that brought it in. Its stamp has the index of that statement's shape, and: */
+/* A node's mark is the serial of the statement that brought it in. Its stamp has the index of that
+ * statement's shape, and: */
 #define MIRROR_AHEAD	(1U << 30)
 #define MIRROR_PROMOTED (1U << 29)
 #define MIRROR_STALE	(1U << 28) /* a snapshot is under way and has not come to it */

@@ -49,7 +49,10 @@ static struct statement *names_bind(struct names *names, u32 tid, u64 connection
 	}
 	if (!statement->serial || statement->query_id != query_id) {
 		names->serial += names->serial + 1 ? 1 : 2;
-		*statement = (struct statement){ connection_id, query_id, kind, names->serial, statement->text, .shape = statement->shape };
+		*statement = (struct statement){
+			connection_id, query_id,	kind,
+			names->serial, statement->text, .shape = statement->shape
+		};
 	}
 	statement->map_key = key;
 	statement->key = names->key;
@@ -98,7 +101,8 @@ void names_put(struct names *names, const struct ev_header *ev)
 	else if (ev->type == EV_SPACE)
 		names_add_space(names, (const void *)ev);
 	else if (ev->type == EV_STATEMENT)
-		names_bind(names, ev->tid, statement->connection_id, statement->query_id, statement->kind, statement->text);
+		names_bind(names, ev->tid, statement->connection_id, statement->query_id,
+			   statement->kind, statement->text);
 }
 
 void names_free(struct names *names)
@@ -122,7 +126,8 @@ struct statement *names_statement(struct names *names, u32 tid)
 	thread = map_get(&names->threads, tid);
 	names->last_tid = tid;
 	names->last = thread ? map_get(&names->statements, thread->statement) : NULL;
-	return names->last ? names->last : names_bind(names, tid, UNKNOWN64, UNKNOWN64, THREAD_UNKNOWN, "");
+	return names->last ? names->last
+			   : names_bind(names, tid, UNKNOWN64, UNKNOWN64, THREAD_UNKNOWN, "");
 }
 
 static struct shape *shape_add(struct names *names, enum thread_kind kind, const char *text)

@@ -9,13 +9,17 @@
 #define THREADS_USED_MAX 64
 
 static const u64 defaults[SET_COUNT] = {
-	[SET_PAGE_SIZE] = 16384,	[SET_OLD_BLOCKS_PCT] = 37,	 [SET_OLD_BLOCKS_TIME_MS] = 1000,
-	[SET_LRU_SCAN_DEPTH] = 1024, [SET_READ_AHEAD_THRESHOLD] = 56,
+	[SET_PAGE_SIZE] = 16384,	 [SET_OLD_BLOCKS_PCT] = 37,
+	[SET_OLD_BLOCKS_TIME_MS] = 1000, [SET_LRU_SCAN_DEPTH] = 1024,
+	[SET_READ_AHEAD_THRESHOLD] = 56,
 };
 
-void shadow_init(struct shadow *shadow, struct names *names, struct candidate *candidates, size_t count, u32 threads)
+void shadow_init(struct shadow *shadow, struct names *names, struct candidate *candidates,
+		 size_t count, u32 threads)
 {
-	*shadow = (struct shadow){ .names = names, .candidates = candidates, .count = count, .threads = threads };
+	*shadow = (struct shadow){
+		.names = names, .candidates = candidates, .count = count, .threads = threads
+	};
 	memset(shadow->setting, 0xff, sizeof(shadow->setting));
 	shadow->batch = mem_zalloc(SHADOW_BATCH * sizeof(*shadow->batch));
 	shadow->connections = mem_zalloc(SHADOW_BATCH * sizeof(*shadow->connections));
@@ -40,7 +44,8 @@ static u32 shadow_setting(const struct shadow *shadow, enum setting setting, u64
 /* Descriptors take their share of any pool, so bytes turn into pages as they do on this server. */
 u32 shadow_pages(const struct shadow *shadow, const struct candidate *candidate)
 {
-	double pages = (double)shadow->setting[SET_POOL_PAGES], bytes = (double)shadow->setting[SET_POOL_BYTES];
+	double pages = (double)shadow->setting[SET_POOL_PAGES],
+	       bytes = (double)shadow->setting[SET_POOL_BYTES];
 
 	if (candidate->pool_pages != UNKNOWN64)
 		pages = (double)candidate->pool_pages;
@@ -49,26 +54,32 @@ u32 shadow_pages(const struct shadow *shadow, const struct candidate *candidate)
 	else if (candidate->pool_bytes != UNKNOWN64 && shadow->setting[SET_POOL_BYTES] + 1 > 1)
 		pages *= (double)candidate->pool_bytes / bytes;
 	else if (candidate->pool_bytes != UNKNOWN64)
-		pages = (double)candidate->pool_bytes / MAX(shadow_setting(shadow, SET_PAGE_SIZE, UNKNOWN64), 1);
+		pages = (double)candidate->pool_bytes /
+			MAX(shadow_setting(shadow, SET_PAGE_SIZE, UNKNOWN64), 1);
 	return (u32)MAX(MIN(pages + 0.5, POOL_PAGES_MAX), 1);
 }
 
-static struct pool_config shadow_config(const struct shadow *shadow, const struct candidate *candidate)
+static struct pool_config shadow_config(const struct shadow *shadow,
+					const struct candidate *candidate)
 {
 	return (struct pool_config){
 		.policy = candidate->policy,
 		.flavor = shadow->flavor,
 		.pages = shadow_pages(shadow, candidate),
 		.instances = shadow->instances,
-		.old_blocks_pct = shadow_setting(shadow, SET_OLD_BLOCKS_PCT, candidate->old_blocks_pct),
-		.old_blocks_time_ms = shadow_setting(shadow, SET_OLD_BLOCKS_TIME_MS, candidate->old_blocks_time_ms),
-		.lru_scan_depth = shadow_setting(shadow, SET_LRU_SCAN_DEPTH, candidate->lru_scan_depth),
+		.old_blocks_pct =
+			shadow_setting(shadow, SET_OLD_BLOCKS_PCT, candidate->old_blocks_pct),
+		.old_blocks_time_ms = shadow_setting(shadow, SET_OLD_BLOCKS_TIME_MS,
+						     candidate->old_blocks_time_ms),
+		.lru_scan_depth =
+			shadow_setting(shadow, SET_LRU_SCAN_DEPTH, candidate->lru_scan_depth),
 		.read_ahead_threshold = shadow_setting(shadow, SET_READ_AHEAD_THRESHOLD, UNKNOWN64),
 		.random_read_ahead = shadow_setting(shadow, SET_RANDOM_READ_AHEAD, UNKNOWN64),
 	};
 }
 
-static void shadow_configure(struct shadow *shadow, void (*apply)(struct pool *pool, const struct pool_config *config))
+static void shadow_configure(struct shadow *shadow,
+			     void (*apply)(struct pool *pool, const struct pool_config *config))
 {
 	for (size_t i = 0; i < shadow->count; i++) {
 		struct pool_config config = shadow_config(shadow, &shadow->candidates[i]);
@@ -92,7 +103,8 @@ static void *shadow_work(void *data)
 		struct candidate *candidate = &shadow->candidates[n];
 		size_t from = 0;
 
-		for (size_t i = 0; candidate->without_connection != UNKNOWN64 && i < job->count; i++) {
+		for (size_t i = 0; candidate->without_connection != UNKNOWN64 && i < job->count;
+		     i++) {
 			if (shadow->connections[i] == candidate->without_connection) {
 				pool_run(&candidate->pool, shadow->batch + from, i - from);
 				from = i + 1;
@@ -109,7 +121,8 @@ void shadow_run(struct shadow *shadow, size_t count)
 	struct job job = { shadow, count, 0 };
 	pthread_t threads[THREADS_USED_MAX];
 
-	while (count && started + 1 < wanted && !pthread_create(&threads[started], NULL, shadow_work, &job))
+	while (count && started + 1 < wanted &&
+	       !pthread_create(&threads[started], NULL, shadow_work, &job))
 		started++;
 	if (count)
 		shadow_work(&job);
@@ -153,7 +166,9 @@ static void shadow_access(struct shadow *shadow, const struct ev_page *ev)
 	if (space && space->kind == SPACE_UNDO)
 		flags |= ACCESS_F_WRITER;
 	shadow->connections[shadow->batched] = statement->connection_id;
-	shadow->batch[shadow->batched++] = (struct access){ ev->page, ev->h.ts_us / USEC_PER_MSEC, space ? space->pages : UNKNOWN32, ev->h.tid, flags };
+	shadow->batch[shadow->batched++] =
+		(struct access){ ev->page, ev->h.ts_us / USEC_PER_MSEC,
+				 space ? space->pages : UNKNOWN32, ev->h.tid, flags };
 	if (shadow->batched == SHADOW_BATCH)
 		shadow_run(shadow, shadow->batched);
 }
@@ -183,7 +198,8 @@ static void shadow_load(struct shadow *shadow, const struct ev_header *ev)
 		else if (ev->type == EV_LRU_END)
 			pool_load_end(pool, shadow->instance);
 		for (size_t j = 0; ev->type == EV_LRU_PAGES && j < event_lru_page_count(pages); j++)
-			pool_load_page(pool, shadow->instance, &pages->pages[j], ev->ts_us / USEC_PER_MSEC);
+			pool_load_page(pool, shadow->instance, &pages->pages[j],
+				       ev->ts_us / USEC_PER_MSEC);
 	}
 	if (ev->type == EV_LRU_END && shadow->instance + 1 == shadow->instances) {
 		shadow->loading = false;

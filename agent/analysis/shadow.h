@@ -15,8 +15,9 @@ struct candidate {
 	struct pool pool;
 };
 
-#define CANDIDATE_AS_IS(kind) \
-	((struct candidate){ (kind), UNKNOWN64, UNKNOWN64, 0, UNKNOWN64, UNKNOWN64, UNKNOWN64, UNKNOWN64, .pool = { .accesses = 0 } })
+#define CANDIDATE_AS_IS(kind)                                                                      \
+	((struct candidate){ (kind), UNKNOWN64, UNKNOWN64, 0, UNKNOWN64, UNKNOWN64, UNKNOWN64,     \
+			     UNKNOWN64, .pool = { .accesses = 0 } })
 
 struct shadow {
 	struct names *names;
@@ -39,7 +40,8 @@ struct shadow {
 };
 
 /* Takes over @candidates. With more than one thread, the pools run side by side. */
-void shadow_init(struct shadow *shadow, struct names *names, struct candidate *candidates, size_t count, u32 threads);
+void shadow_init(struct shadow *shadow, struct names *names, struct candidate *candidates,
+		 size_t count, u32 threads);
 void shadow_free(struct shadow *shadow);
 /* Takes every event that names_put has seen. */
 void shadow_put(struct shadow *shadow, const struct ev_header *ev);

@@ -16,8 +16,10 @@
 #define CLIENT_SHARE   0.5
 #define NETWORK_SHARE  0.25
 
-const char *const stall_cause_names[STALL_CAUSES] = { "client_stopped", "client_slow", "network", "unknown" };
-const char *const stall_ending_names[STALL_ENDINGS] = { "drained", "timeout", "killed", "closed", "ongoing" };
+const char *const stall_cause_names[STALL_CAUSES] = { "client_stopped", "client_slow", "network",
+						      "unknown" };
+const char *const stall_ending_names[STALL_ENDINGS] = { "drained", "timeout", "killed", "closed",
+							"ongoing" };
 
 void stall_wait(struct stall *stall, const struct ev_send_wait *ev)
 {
@@ -44,7 +46,8 @@ static void progress_pause(struct progress *progress, u64 us)
 void stall_resume(struct stall *stall, const struct ev_send_resume *ev)
 {
 	struct progress *progress = &stall->progress;
-	u64 waited_us = MIN(ev->waited_us, STREAM_US_MAX), still_us = ev->h.ts_us - progress->still_since_us;
+	u64 waited_us = MIN(ev->waited_us, STREAM_US_MAX),
+	    still_us = ev->h.ts_us - progress->still_since_us;
 
 	if (!stall->waiting)
 		return;
@@ -75,7 +78,8 @@ static bool stall_position(const struct stall *stall, const struct ev_socket *ev
 	if (ev->family == SOCKET_TCP)
 		*position = (s64)(ev->bytes_acked - unread);
 	else
-		*position = (s64)(stall->bytes - (ev->peer_unread == UNKNOWN32 ? ev->queued : unread));
+		*position =
+			(s64)(stall->bytes - (ev->peer_unread == UNKNOWN32 ? ev->queued : unread));
 	return ev->family == SOCKET_TCP || stall->waiting;
 }
 
@@ -119,13 +123,17 @@ static u64 stall_open_pause(const struct stall *stall, u64 end_us)
 
 	if (!stall->waiting && (stall->ending == ENDED_ONGOING || stall->ending == ENDED_DRAINED))
 		return 0;
-	return still_us >= PAUSE_US && still_us > 3 * MAX(progress->longest_gap_us, progress->gap_us) ? still_us : 0;
+	return still_us >= PAUSE_US &&
+			       still_us > 3 * MAX(progress->longest_gap_us, progress->gap_us)
+		       ? still_us
+		       : 0;
 }
 
 static void stall_weigh_socket(const struct progress *progress, struct stall_verdict *verdict)
 {
 	static const struct ev_socket connected;
-	const struct ev_socket *last = &progress->last, *first = progress->samples > 2 ? &progress->first : &connected;
+	const struct ev_socket *last = &progress->last,
+			       *first = progress->samples > 2 ? &progress->first : &connected;
 
 	verdict->window_share = -1;
 	verdict->retransmits = UNKNOWN64;
@@ -133,21 +141,28 @@ static void stall_weigh_socket(const struct progress *progress, struct stall_ver
 		return;
 	verdict->retransmits = last->retransmits - MIN(first->retransmits, last->retransmits);
 	if (last->busy_us > first->busy_us && last->rwnd_limited_us >= first->rwnd_limited_us)
-		verdict->window_share = MIN((double)(last->rwnd_limited_us - first->rwnd_limited_us) / (double)(last->busy_us - first->busy_us), 1);
+		verdict->window_share =
+			MIN((double)(last->rwnd_limited_us - first->rwnd_limited_us) /
+				    (double)(last->busy_us - first->busy_us),
+			    1);
 }
 
 static enum stall_cause stall_cause(const struct stall *stall, const struct stall_verdict *verdict)
 {
 	const struct progress *progress = &stall->progress;
 	u64 watched_us = verdict->blocked_us - MIN(stall->earlier_us, verdict->blocked_us);
-	bool client = progress->last.family == SOCKET_UNIX || verdict->window_share >= CLIENT_SHARE ||
+	bool client = progress->last.family == SOCKET_UNIX ||
+		      verdict->window_share >= CLIENT_SHARE ||
 		      progress->backed_up > progress->samples / 4 * 3;
 
 	if (!progress->samples || watched_us < WATCHED_US_MIN)
 		return CAUSE_UNKNOWN;
 	if (!client)
-		return verdict->window_share >= 0 && verdict->window_share <= NETWORK_SHARE ? CAUSE_NETWORK : CAUSE_UNKNOWN;
-	return 2 * verdict->params.paused_us >= watched_us ? CAUSE_CLIENT_STOPPED : CAUSE_CLIENT_SLOW;
+		return verdict->window_share >= 0 && verdict->window_share <= NETWORK_SHARE
+			       ? CAUSE_NETWORK
+			       : CAUSE_UNKNOWN;
+	return 2 * verdict->params.paused_us >= watched_us ? CAUSE_CLIENT_STOPPED
+							   : CAUSE_CLIENT_SLOW;
 }
 
 static double per_second(u64 bytes, u64 us)
@@ -160,7 +175,8 @@ static void stall_model(const struct stall *stall, u64 end_us, struct stall_verd
 {
 	const struct progress *progress = &stall->progress;
 	struct send_params *params = &verdict->params;
-	u64 span_us = end_us - stall->start_us, watched_us = verdict->blocked_us - MIN(stall->earlier_us, verdict->blocked_us);
+	u64 span_us = end_us - stall->start_us,
+	    watched_us = verdict->blocked_us - MIN(stall->earlier_us, verdict->blocked_us);
 	u64 sampled_us = progress->taken_to_us - progress->taken_from_us;
 
 	params->family = progress->last.family;
@@ -168,18 +184,21 @@ static void stall_model(const struct stall *stall, u64 end_us, struct stall_verd
 	params->socket_bytes = stall->socket_bytes;
 	params->net_buffer = stall->net_buffer == UNKNOWN64 ? 0 : stall->net_buffer;
 	params->timeout_us = stall->timeout_us;
-	params->unfinished = stall->waiting || (stall->ending != ENDED_DRAINED && stall->ending != ENDED_ONGOING);
+	params->unfinished = stall->waiting ||
+			     (stall->ending != ENDED_DRAINED && stall->ending != ENDED_ONGOING);
 	params->last_drained = progress->taken - progress->taken_before_wait;
 	params->produce_rate = per_second(params->bytes, span_us - MIN(watched_us, span_us));
 	if (sampled_us > params->paused_us + PAUSE_US)
 		params->drain_rate = per_second(progress->taken, sampled_us - params->paused_us);
 	else if (params->bytes)
-		params->drain_rate = per_second(params->bytes, span_us - MIN(params->paused_us, span_us));
+		params->drain_rate =
+			per_second(params->bytes, span_us - MIN(params->paused_us, span_us));
 	if (verdict->cause == CAUSE_CLIENT_STOPPED) {
 		params->paused_us += stall->earlier_us;
 		params->longest_pause_us += stall->earlier_us;
 	}
-	verdict->modelled = progress->samples && stall->socket_bytes != UNKNOWN64 && verdict->cause != CAUSE_UNKNOWN;
+	verdict->modelled = progress->samples && stall->socket_bytes != UNKNOWN64 &&
+			    verdict->cause != CAUSE_UNKNOWN;
 	if (verdict->modelled)
 		verdict->prediction = send_predict(params);
 }
@@ -195,7 +214,8 @@ static u64 bytes_on_the_way(const struct ev_socket *socket)
 struct stall_verdict stall_judge(const struct stall *stall, u64 now_us)
 {
 	const struct progress *progress = &stall->progress;
-	u64 end_us = MAX(!stall->over && stall->waiting ? now_us : stall->end_us, stall->wait_seen_us);
+	u64 end_us =
+		MAX(!stall->over && stall->waiting ? now_us : stall->end_us, stall->wait_seen_us);
 	u64 open_pause_us = stall_open_pause(stall, end_us), span_us = end_us - stall->start_us;
 	struct stall_verdict verdict = { .left_us = UNKNOWN64, .bytes = stall->bytes };
 
@@ -208,10 +228,12 @@ struct stall_verdict stall_judge(const struct stall *stall, u64 now_us)
 	/* Of what went before the probe, only what is still on its way can be seen. */
 	if (stall->found && !stall->first_bytes && progress->samples)
 		verdict.bytes += bytes_on_the_way(&progress->first);
-	verdict.is_stall = verdict.longest_us >= LONG_WAIT_US || stall->ending == ENDED_TIMEOUT ||
-			   (verdict.blocked_us >= MUCH_WAIT_US && 2 * verdict.blocked_us >= span_us &&
-			    per_second(stall->bytes - stall->first_bytes, span_us) < FAST_BYTES_SEC);
-	verdict.params.paused_us = MAX(progress->paused_us, progress->longest_pause_us) + open_pause_us;
+	verdict.is_stall =
+		verdict.longest_us >= LONG_WAIT_US || stall->ending == ENDED_TIMEOUT ||
+		(verdict.blocked_us >= MUCH_WAIT_US && 2 * verdict.blocked_us >= span_us &&
+		 per_second(stall->bytes - stall->first_bytes, span_us) < FAST_BYTES_SEC);
+	verdict.params.paused_us =
+		MAX(progress->paused_us, progress->longest_pause_us) + open_pause_us;
 	verdict.params.longest_pause_us = MAX(progress->longest_pause_us, open_pause_us);
 	stall_weigh_socket(progress, &verdict);
 	verdict.cause = stall_cause(stall, &verdict);

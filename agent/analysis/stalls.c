@@ -18,10 +18,12 @@ static void stalls_forget_oldest(struct stalls *stalls, size_t count)
 	}
 	stalls->ended_count -= count;
 	if (count)
-		memmove(stalls->ended, stalls->ended + count, stalls->ended_count * sizeof(struct stall *));
+		memmove(stalls->ended, stalls->ended + count,
+			stalls->ended_count * sizeof(struct stall *));
 }
 
-static void stalls_end(struct stalls *stalls, struct stall *stall, enum stall_ending ending, u64 end_us)
+static void stalls_end(struct stalls *stalls, struct stall *stall, enum stall_ending ending,
+		       u64 end_us)
 {
 	struct ev_send_resume resume = { .h.ts_us = end_us, .outcome = ending };
 	struct stall_verdict verdict;
@@ -50,10 +52,12 @@ static void stalls_end(struct stalls *stalls, struct stall *stall, enum stall_en
 
 static bool stall_is_of(const struct stall *stall, const struct statement *statement)
 {
-	return stall->connection_id == statement->connection_id && stall->query_id == statement->query_id;
+	return stall->connection_id == statement->connection_id &&
+	       stall->query_id == statement->query_id;
 }
 
-static struct stall *stalls_take_up(struct stalls *stalls, const struct ev_send_wait *ev, const struct statement *statement)
+static struct stall *stalls_take_up(struct stalls *stalls, const struct ev_send_wait *ev,
+				    const struct statement *statement)
 {
 	struct stall *stall = map_get(&stalls->latest, ev->socket);
 
@@ -62,7 +66,8 @@ static struct stall *stalls_take_up(struct stalls *stalls, const struct ev_send_
 		return NULL;
 	for (size_t i = stalls->ended_count; i--;) {
 		if (stalls->ended[i] == stall) {
-			memmove(stalls->ended + i, stalls->ended + i + 1, (--stalls->ended_count - i) * sizeof(struct stall *));
+			memmove(stalls->ended + i, stalls->ended + i + 1,
+				(--stalls->ended_count - i) * sizeof(struct stall *));
 			break;
 		}
 	}
@@ -78,9 +83,11 @@ static void stalls_wait(struct stalls *stalls, const struct ev_send_wait *ev)
 	struct stall *stall = map_get(&stalls->open, ev->socket);
 
 	if (stall && !stall_is_of(stall, statement) && !(ev->h.flags & WAIT_F_RESTATED)) {
-		stalls_end(stalls, stall, ENDED_DRAINED, stall->waiting ? ev->h.ts_us : stall->end_us);
+		stalls_end(stalls, stall, ENDED_DRAINED,
+			   stall->waiting ? ev->h.ts_us : stall->end_us);
 		stall = NULL;
-	} else if (!stall && before && before->ending == ENDED_TIMEOUT && ev->h.ts_us < before->end_us + USEC_PER_SEC) {
+	} else if (!stall && before && before->ending == ENDED_TIMEOUT &&
+		   ev->h.ts_us < before->end_us + USEC_PER_SEC) {
 		return;
 	}
 	if (!stall)
@@ -127,7 +134,9 @@ static void stalls_done(struct stalls *stalls, const struct ev_send_done *ev)
 	if (!stall)
 		return;
 	stall->bytes = MAX(stall->bytes, ev->bytes_sent);
-	stalls_end(stalls, stall, (enum stall_ending)ev->outcome, MAX(ev->h.ts_us - MIN(ev->since_last_send_us, ev->h.ts_us), stall->wait_seen_us));
+	stalls_end(
+		stalls, stall, (enum stall_ending)ev->outcome,
+		MAX(ev->h.ts_us - MIN(ev->since_last_send_us, ev->h.ts_us), stall->wait_seen_us));
 }
 
 static struct stall *stalls_of_connection(const struct stalls *stalls, u64 connection_id)
@@ -188,12 +197,14 @@ static void stalls_hold(struct stalls *stalls, const struct ev_hold *ev)
 	if (i == holding->waiter_count)
 		mem_push(holding->waiters, holding->waiter_count);
 	free(holding->waiters[i].text);
-	holding->waiters[i] = (struct waiter){ ev->waiter, ev->kind, ev->h.flags & HOLD_F_INFERRED, process->seconds, mem_strdup(process->text) };
+	holding->waiters[i] = (struct waiter){ ev->waiter, ev->kind, ev->h.flags & HOLD_F_INFERRED,
+					       process->seconds, mem_strdup(process->text) };
 }
 
 static void stalls_break(struct stalls *stalls, const struct ev_header *ev)
 {
-	bool exited = ev->type == EV_END && ((const struct ev_end *)ev)->reason == END_SERVER_EXITED;
+	bool exited =
+		ev->type == EV_END && ((const struct ev_end *)ev)->reason == END_SERVER_EXITED;
 	struct stall *stall;
 
 	map_for_each(stall, &stalls->open) {
@@ -270,14 +281,16 @@ void stalls_free(struct stalls *stalls)
 
 static int judged_compare(const void *a, const void *b)
 {
-	const struct stall *x = ((const struct judged_stall *)a)->stall, *y = ((const struct judged_stall *)b)->stall;
+	const struct stall *x = ((const struct judged_stall *)a)->stall,
+			   *y = ((const struct judged_stall *)b)->stall;
 
 	if (x->start_us != y->start_us)
 		return x->start_us < y->start_us ? -1 : 1;
 	return (x->socket > y->socket) - (x->socket < y->socket);
 }
 
-size_t stalls_list(const struct stalls *stalls, u64 since_us, u64 now_us, struct judged_stall **list)
+size_t stalls_list(const struct stalls *stalls, u64 since_us, u64 now_us,
+		   struct judged_stall **list)
 {
 	const struct stall *stall;
 	size_t count = 0;
@@ -285,7 +298,9 @@ size_t stalls_list(const struct stalls *stalls, u64 since_us, u64 now_us, struct
 	*list = NULL;
 	for (size_t i = 0; i < stalls->ended_count; i++) {
 		if (stalls->ended[i]->end_us >= since_us)
-			*mem_push(*list, count) = (struct judged_stall){ stalls->ended[i], stall_judge(stalls->ended[i], now_us) };
+			*mem_push(*list, count) =
+				(struct judged_stall){ stalls->ended[i],
+						       stall_judge(stalls->ended[i], now_us) };
 	}
 	map_for_each(stall, &stalls->open) {
 		struct stall_verdict verdict = stall_judge(stall, now_us);
@@ -304,6 +319,7 @@ u32 stalls_count_blocked(const struct stalls *stalls, u64 now_us)
 	u32 count = 0;
 
 	map_for_each(stall, &stalls->open)
-		count += (stall->waiting || now_us - stall->end_us < USEC_PER_SEC / 4) && stall_judge(stall, now_us).is_stall;
+		count += (stall->waiting || now_us - stall->end_us < USEC_PER_SEC / 4) &&
+			 stall_judge(stall, now_us).is_stall;
 	return count;
 }

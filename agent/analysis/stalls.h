@@ -34,7 +34,8 @@ struct judged_stall {
 };
 
 /* Those that are stalls, by their start: the open ones, and all that ended from @since_us on. */
-size_t stalls_list(const struct stalls *stalls, u64 since_us, u64 now_us, struct judged_stall **list);
+size_t stalls_list(const struct stalls *stalls, u64 since_us, u64 now_us,
+		   struct judged_stall **list);
 u32 stalls_count_blocked(const struct stalls *stalls, u64 now_us);
 
 #endif

@@ -2,7 +2,8 @@
 
 #include "analysis/timeline.h"
 
-const struct pool_counts counts_unknown = { UNKNOWN64, UNKNOWN64, UNKNOWN64, UNKNOWN64, UNKNOWN64, UNKNOWN64 };
+const struct pool_counts counts_unknown = { UNKNOWN64, UNKNOWN64, UNKNOWN64,
+					    UNKNOWN64, UNKNOWN64, UNKNOWN64 };
 
 double hit_rate(u64 pages_read, u64 requests)
 {
@@ -58,11 +59,13 @@ static void timeline_sample(struct timeline *timeline, const u64 *now)
 	for (int i = 0; i < CTR_LRU_LEN; i++) {
 		u64 before = timeline->sampled ? timeline->counters[i] : now[i];
 
-		/* Shards that are raised without a lock can fall back a little; a reset falls far. */
+		/* Shards that are raised without a lock can fall back a little; a reset falls far.
+		 */
 		if (now[i] == UNKNOWN64 || before == UNKNOWN64 || now[i] < before / 2)
 			timeline->counted[i] = UNKNOWN64;
 		else
-			timeline->counted[i] = known_sum(timeline->counted[i], now[i] - MIN(before, now[i]));
+			timeline->counted[i] =
+				known_sum(timeline->counted[i], now[i] - MIN(before, now[i]));
 	}
 	if (!timeline->sampled)
 		timeline->open.lru_len_before = now[CTR_LRU_LEN];
@@ -91,7 +94,8 @@ void timeline_put(struct timeline *timeline, const struct ev_header *ev)
 	}
 }
 
-static struct pool_counts timeline_choose(u32 whole, const struct pool_counts *seen, const u64 *counted)
+static struct pool_counts timeline_choose(u32 whole, const struct pool_counts *seen,
+					  const u64 *counted)
 {
 	struct pool_counts counts = *seen;
 
@@ -99,8 +103,10 @@ static struct pool_counts timeline_choose(u32 whole, const struct pool_counts *s
 		counts.pages_read = counted[CTR_PAGES_READ];
 	if (!(whole & COVER_READS) || !(whole & COVER_READ_KIND)) {
 		counts.read_ahead = counted[CTR_READ_AHEAD];
-		counts.demand_reads = known_sum(counts.pages_read, counts.read_ahead) == UNKNOWN64 ? UNKNOWN64 :
-				      counts.pages_read - MIN(counts.read_ahead, counts.pages_read);
+		counts.demand_reads =
+			known_sum(counts.pages_read, counts.read_ahead) == UNKNOWN64
+				? UNKNOWN64
+				: counts.pages_read - MIN(counts.read_ahead, counts.pages_read);
 	}
 	if (!(whole & COVER_MOVES)) {
 		counts.made_young = counted[CTR_MADE_YOUNG];
@@ -127,7 +133,8 @@ struct interval timeline_close(struct timeline *timeline, u64 now_us)
 
 	counts_add(&timeline->seen_in_all, &timeline->seen);
 	for (int i = 0; i < CTR_LRU_LEN; i++)
-		timeline->counted_in_all[i] = known_sum(timeline->counted_in_all[i], timeline->counted[i]);
+		timeline->counted_in_all[i] =
+			known_sum(timeline->counted_in_all[i], timeline->counted[i]);
 	timeline->whole_in_all &= timeline->whole;
 	timeline->whole = timeline->cover;
 	timeline->seen = (struct pool_counts){ 0 };
@@ -145,5 +152,6 @@ void timeline_forget_totals(struct timeline *timeline)
 
 struct pool_counts timeline_totals(const struct timeline *timeline)
 {
-	return timeline_choose(timeline->whole_in_all, &timeline->seen_in_all, timeline->counted_in_all);
+	return timeline_choose(timeline->whole_in_all, &timeline->seen_in_all,
+			       timeline->counted_in_all);
 }

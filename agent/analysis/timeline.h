@@ -24,7 +24,8 @@ struct timeline {
 	u64 counters[CTR_COUNT]; /* as last sampled */
 	bool sampled;
 	u32 cover;
-	u32 whole, whole_in_all; /* the cover bits that held throughout the interval, and all of them */
+	u32 whole, whole_in_all; /* the cover bits that held throughout the interval, and all of
+				    them */
 	u64 counted[CTR_COUNT], counted_in_all[CTR_COUNT];
 	struct pool_counts seen, seen_in_all;
 };
@@ -39,7 +40,8 @@ void timeline_forget_totals(struct timeline *timeline);
 /* Each is whole: from events if none can be missing, else from a counter, else unknown. */
 struct pool_counts timeline_totals(const struct timeline *timeline);
 
-/* As SHOW ENGINE INNODB STATUS defines it; negative where the requests are zero, late or unknown. */
+/* As SHOW ENGINE INNODB STATUS defines it; negative where the requests are zero, late or unknown.
+ */
 double hit_rate(u64 pages_read, u64 requests);
 /* Unknown if either is. */
 u64 known_sum(u64 a, u64 b);

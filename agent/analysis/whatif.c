@@ -24,7 +24,8 @@ static struct candidate *candidates_add(struct candidates *candidates, enum poli
 static void candidates_sweep(struct candidates *candidates, u64 culprit, bool trace)
 {
 	static const double shares[] = { 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 3, 4 };
-	static const u64 pcts[] = { 5, 20, 60 }, times[] = { 0, 1000, 10000 }, depths[] = { 100, 512 };
+	static const u64 pcts[] = { 5, 20, 60 }, times[] = { 0, 1000, 10000 },
+			 depths[] = { 100, 512 };
 
 	for (size_t i = 0; i < ARRAY_SIZE(shares); i++)
 		candidates_add(candidates, POLICY_INNODB)->pool_share = shares[i];
@@ -51,8 +52,11 @@ static u64 values_pick(const struct values *values, size_t *n, u64 otherwise)
 
 static size_t question_combinations(const struct whatif_question *question)
 {
-	const struct values *all[] = { &question->policy, &question->pool_bytes, &question->pool_pages, &question->old_blocks_pct,
-				       &question->old_blocks_time_ms, &question->lru_scan_depth, &question->without };
+	const struct values *all[] = {
+		&question->policy,	   &question->pool_bytes,	  &question->pool_pages,
+		&question->old_blocks_pct, &question->old_blocks_time_ms, &question->lru_scan_depth,
+		&question->without
+	};
 	size_t product = 1, given = 0;
 
 	for (size_t i = 0; i < ARRAY_SIZE(all); i++) {
@@ -67,7 +71,8 @@ bool whatif_asks_of_pool(const struct whatif_question *question)
 	return question_combinations(question);
 }
 
-static void candidates_combine(struct candidates *candidates, const struct whatif_question *question)
+static void candidates_combine(struct candidates *candidates,
+			       const struct whatif_question *question)
 {
 	for (size_t i = 0; i < question_combinations(question); i++) {
 		struct candidate *candidate = candidates_add(candidates, POLICY_INNODB);
@@ -75,7 +80,8 @@ static void candidates_combine(struct candidates *candidates, const struct whati
 
 		candidate->without_connection = values_pick(&question->without, &n, UNKNOWN64);
 		candidate->lru_scan_depth = values_pick(&question->lru_scan_depth, &n, UNKNOWN64);
-		candidate->old_blocks_time_ms = values_pick(&question->old_blocks_time_ms, &n, UNKNOWN64);
+		candidate->old_blocks_time_ms =
+			values_pick(&question->old_blocks_time_ms, &n, UNKNOWN64);
 		candidate->old_blocks_pct = values_pick(&question->old_blocks_pct, &n, UNKNOWN64);
 		candidate->pool_pages = values_pick(&question->pool_pages, &n, UNKNOWN64);
 		candidate->pool_bytes = values_pick(&question->pool_bytes, &n, UNKNOWN64);
@@ -83,7 +89,8 @@ static void candidates_combine(struct candidates *candidates, const struct whati
 	}
 }
 
-int whatif_init(struct whatif *whatif, const struct whatif_question *question, u64 culprit, bool trace, u64 from_us, u32 threads)
+int whatif_init(struct whatif *whatif, const struct whatif_question *question, u64 culprit,
+		bool trace, u64 from_us, u32 threads)
 {
 	struct candidates candidates = { 0 };
 
@@ -100,8 +107,11 @@ int whatif_init(struct whatif *whatif, const struct whatif_question *question, u
 	whatif->spare = mem_zalloc(candidates.count * sizeof(*whatif->spare));
 	whatif->saved = mem_zalloc(candidates.count * sizeof(u64));
 	whatif->saved_demand = mem_zalloc(candidates.count * sizeof(u64));
-	whatif->analysis = analysis_new(&(struct analysis_options){
-		.from_us = from_us, .candidates = candidates.items, .candidate_count = candidates.count, .threads = threads });
+	whatif->analysis =
+		analysis_new(&(struct analysis_options){ .from_us = from_us,
+							 .candidates = candidates.items,
+							 .candidate_count = candidates.count,
+							 .threads = threads });
 	return 0;
 }
 
@@ -119,7 +129,8 @@ void whatif_free(struct whatif *whatif)
 static void whatif_estimate(struct whatif *whatif, size_t n, const struct ev_page *ev)
 {
 	const struct shadow *shadow = &whatif->analysis->shadow;
-	u64 pages = shadow_pages(shadow, &shadow->candidates[n]), today = shadow->setting[SET_POOL_PAGES];
+	u64 pages = shadow_pages(shadow, &shadow->candidates[n]),
+	    today = shadow->setting[SET_POOL_PAGES];
 	struct list *spare = &whatif->spare[n];
 	u32 node;
 
@@ -147,7 +158,8 @@ int whatif_put(void *ctx, const struct ev_header *ev)
 	const struct analysis *analysis = whatif->analysis;
 
 	analysis_put(whatif->analysis, ev);
-	if ((ev->type == EV_PAGE_READ || ev->type == EV_PAGE_EVICT) && !analysis->shadow.running && !analysis->shadow.accesses) {
+	if ((ev->type == EV_PAGE_READ || ev->type == EV_PAGE_EVICT) && !analysis->shadow.running &&
+	    !analysis->shadow.accesses) {
 		for (size_t i = 1; i < analysis->shadow.count; i++)
 			whatif_estimate(whatif, i, (const void *)ev);
 	}
@@ -167,25 +179,33 @@ static struct whatif_row whatif_row(const struct shadow *shadow, const struct ca
 		.pool_bytes = candidate->pool_bytes,
 		.pool_pages = shadow_pages(shadow, candidate),
 		.old_blocks_pct = or_else(candidate->old_blocks_pct, today[SET_OLD_BLOCKS_PCT]),
-		.old_blocks_time_ms = or_else(candidate->old_blocks_time_ms, today[SET_OLD_BLOCKS_TIME_MS]),
+		.old_blocks_time_ms =
+			or_else(candidate->old_blocks_time_ms, today[SET_OLD_BLOCKS_TIME_MS]),
 		.lru_scan_depth = or_else(candidate->lru_scan_depth, today[SET_LRU_SCAN_DEPTH]),
 		.without_connection = candidate->without_connection,
 		.pages_read = candidate->pool.counts.pages_read,
 		.demand_reads = candidate->pool.counts.demand_reads,
 		.accesses = candidate->pool.accesses,
 	};
-	double share = candidate->pool_share ? candidate->pool_share : (double)row.pool_pages / (double)MAX(today[SET_POOL_PAGES], 1);
+	double share = candidate->pool_share
+			       ? candidate->pool_share
+			       : (double)row.pool_pages / (double)MAX(today[SET_POOL_PAGES], 1);
 
 	if (row.pool_bytes == UNKNOWN64)
-		row.pool_bytes = today[SET_POOL_BYTES] == UNKNOWN64 ? row.pool_pages * or_else(today[SET_PAGE_SIZE], PAGE_BYTES) :
-				 (u64)MIN((double)today[SET_POOL_BYTES] * share, 1e18);
-	row.size_only = row.policy == POLICY_INNODB && row.old_blocks_pct == today[SET_OLD_BLOCKS_PCT] &&
-			row.old_blocks_time_ms == today[SET_OLD_BLOCKS_TIME_MS] && row.lru_scan_depth == today[SET_LRU_SCAN_DEPTH] &&
+		row.pool_bytes =
+			today[SET_POOL_BYTES] == UNKNOWN64
+				? row.pool_pages * or_else(today[SET_PAGE_SIZE], PAGE_BYTES)
+				: (u64)MIN((double)today[SET_POOL_BYTES] * share, 1e18);
+	row.size_only = row.policy == POLICY_INNODB &&
+			row.old_blocks_pct == today[SET_OLD_BLOCKS_PCT] &&
+			row.old_blocks_time_ms == today[SET_OLD_BLOCKS_TIME_MS] &&
+			row.lru_scan_depth == today[SET_LRU_SCAN_DEPTH] &&
 			row.without_connection == UNKNOWN64;
 	return row;
 }
 
-/* A setting costs nothing, so it wins over memory; of the sizes, the least that gets most of the gain. */
+/* A setting costs nothing, so it wins over memory; of the sizes, the least that gets most of the
+ * gain. */
 static const struct whatif_row *whatif_best(const struct whatif *whatif)
 {
 	const struct whatif_row *setting = NULL, *size = NULL;
@@ -195,20 +215,25 @@ static const struct whatif_row *whatif_best(const struct whatif *whatif)
 	for (size_t i = 0; i < whatif->row_count; i++) {
 		const struct whatif_row *row = &whatif->rows[i];
 
-		if (row->policy != POLICY_INNODB || row->without_connection != UNKNOWN64 || (double)row->pages_read >= worth)
+		if (row->policy != POLICY_INNODB || row->without_connection != UNKNOWN64 ||
+		    (double)row->pages_read >= worth)
 			continue;
 		least = MIN(least, row->pages_read);
-		if (row->pool_pages <= whatif->today.pool_pages && (!setting || row->pages_read < setting->pages_read))
+		if (row->pool_pages <= whatif->today.pool_pages &&
+		    (!setting || row->pages_read < setting->pages_read))
 			setting = row;
 	}
 	for (size_t i = 0; i < whatif->row_count && least < today; i++) {
 		const struct whatif_row *row = &whatif->rows[i];
 
 		if (row->policy == POLICY_INNODB && row->without_connection == UNKNOWN64 &&
-		    row->pages_read <= least + (today - least) / 5 && (!size || row->pool_pages < size->pool_pages))
+		    row->pages_read <= least + (today - least) / 5 &&
+		    (!size || row->pool_pages < size->pool_pages))
 			size = row;
 	}
-	return setting && (!size || 2 * (today - setting->pages_read) >= today - size->pages_read) ? setting : size;
+	return setting && (!size || 2 * (today - setting->pages_read) >= today - size->pages_read)
+		       ? setting
+		       : size;
 }
 
 static const char *whatif_answer_by_estimate(struct whatif *whatif)
@@ -217,7 +242,9 @@ static const char *whatif_answer_by_estimate(struct whatif *whatif)
 	const struct shadow *shadow = &analysis->shadow;
 
 	whatif->observed = timeline_totals(&analysis->timeline);
-	if (!(analysis->ever_covered & COVER_EVICTIONS) || whatif->observed.pages_read == UNKNOWN64 || shadow->setting[SET_POOL_PAGES] == UNKNOWN64)
+	if (!(analysis->ever_covered & COVER_EVICTIONS) ||
+	    whatif->observed.pages_read == UNKNOWN64 ||
+	    shadow->setting[SET_POOL_PAGES] == UNKNOWN64)
 		return "this capture has neither page accesses nor evictions, so other pools cannot be worked out; record through eBPF with --accesses";
 	whatif->today = whatif_row(shadow, shadow->candidates);
 	whatif->today.pages_read = whatif->observed.pages_read;
@@ -234,8 +261,13 @@ static const char *whatif_answer_by_estimate(struct whatif *whatif)
 		}
 		if (whatif->sweep && !candidate->pool_share)
 			continue;
-		row.pages_read = whatif->today.pages_read - MIN(whatif->saved[i], whatif->today.pages_read);
-		row.demand_reads = whatif->today.demand_reads == UNKNOWN64 ? UNKNOWN64 : whatif->today.demand_reads - MIN(whatif->saved_demand[i], whatif->today.demand_reads);
+		row.pages_read =
+			whatif->today.pages_read - MIN(whatif->saved[i], whatif->today.pages_read);
+		row.demand_reads =
+			whatif->today.demand_reads == UNKNOWN64
+				? UNKNOWN64
+				: whatif->today.demand_reads -
+					  MIN(whatif->saved_demand[i], whatif->today.demand_reads);
 		row.accesses = whatif->today.accesses;
 		row.estimate = true;
 		*mem_push(whatif->rows, whatif->row_count) = row;
@@ -253,7 +285,8 @@ const char *whatif_answer(struct whatif *whatif)
 	if (!whatif->modelled)
 		return whatif_answer_by_estimate(whatif);
 	whatif->observed = trace ? counts_unknown : shadow->observed;
-	whatif->today = trace ? (struct whatif_row){ .pages_read = UNKNOWN64 } : whatif_row(shadow, shadow->candidates);
+	whatif->today = trace ? (struct whatif_row){ .pages_read = UNKNOWN64 }
+			      : whatif_row(shadow, shadow->candidates);
 	for (size_t i = !trace; i < shadow->count; i++) {
 		struct whatif_row row = whatif_row(shadow, &shadow->candidates[i]);
 

@@ -14,13 +14,15 @@ struct values {
 
 /* Every combination of the pool's is tried. With none at all, each is swept in turn. */
 struct whatif_question {
-	struct values policy, pool_bytes, pool_pages, old_blocks_pct, old_blocks_time_ms, lru_scan_depth, without;
+	struct values policy, pool_bytes, pool_pages, old_blocks_pct, old_blocks_time_ms,
+		lru_scan_depth, without;
 	struct values net_buffer, socket_bytes, timeout_us;
 };
 
 struct whatif_row {
 	enum policy policy;
-	u64 pool_bytes, pool_pages, old_blocks_pct, old_blocks_time_ms, lru_scan_depth, without_connection;
+	u64 pool_bytes, pool_pages, old_blocks_pct, old_blocks_time_ms, lru_scan_depth,
+		without_connection;
 	u64 pages_read, demand_reads, accesses;
 	bool estimate;
 	bool size_only; /* it differs from today in nothing else */
@@ -38,7 +40,8 @@ struct whatif {
 	struct whatif_question question;
 	struct analysis *analysis;
 	bool sweep;
-	/* Without accesses: for each larger pool, the evicted pages that its extra room would hold. */
+	/* Without accesses: for each larger pool, the evicted pages that its extra room would hold.
+	 */
 	struct list *spare;
 	u64 *saved, *saved_demand;
 	/* The answer. */
@@ -51,7 +54,8 @@ struct whatif {
 };
 
 /* Returns -E2BIG if the question has too many combinations. @culprit may be unknown. */
-int whatif_init(struct whatif *whatif, const struct whatif_question *question, u64 culprit, bool trace, u64 from_us, u32 threads);
+int whatif_init(struct whatif *whatif, const struct whatif_question *question, u64 culprit,
+		bool trace, u64 from_us, u32 threads);
 void whatif_free(struct whatif *whatif);
 /* A sink; @ctx is the whatif. */
 int whatif_put(void *ctx, const struct ev_header *ev);
@@ -60,6 +64,7 @@ const char *whatif_answer(struct whatif *whatif);
 bool whatif_asks_of_pool(const struct whatif_question *question);
 
 /* The stall as it was and under each change. The caller frees @changes. */
-size_t whatif_stall(const struct whatif_question *question, const struct judged_stall *stall, struct stall_change **changes);
+size_t whatif_stall(const struct whatif_question *question, const struct judged_stall *stall,
+		    struct stall_change **changes);
 
 #endif

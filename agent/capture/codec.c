@@ -4,11 +4,11 @@
 #include "capture/codec.h"
 
 enum op {
-	OP_TIME = 1,   /* microseconds later */
-	OP_THREAD = 2, /* thread id */
-	OP_SPACE = 3,  /* tablespace id */
-	OP_EVENT = 4,  /* type, flags, length of the body, body */
-	OP_REPEAT = 5, /* the thread's statement again: zigzag step of the query id */
+	OP_TIME = 1,	/* microseconds later */
+	OP_THREAD = 2,	/* thread id */
+	OP_SPACE = 3,	/* tablespace id */
+	OP_EVENT = 4,	/* type, flags, length of the body, body */
+	OP_REPEAT = 5,	/* the thread's statement again: zigzag step of the query id */
 	OP_PAGE = 0x80, /* plus 8 * (type - EV_PAGE_READ) plus flags: page number */
 };
 
@@ -74,7 +74,8 @@ void codec_encode(struct codec *codec, const struct ev_header *ev)
 		if (PAGE_SPACE(page) != codec->space)
 			put_op(codec, OP_SPACE, PAGE_SPACE(page));
 		codec->space = PAGE_SPACE(page);
-		put_op(codec, OP_PAGE | (ev->type - EV_PAGE_READ) << 3 | ev->flags, PAGE_NUMBER(page));
+		put_op(codec, OP_PAGE | (ev->type - EV_PAGE_READ) << 3 | ev->flags,
+		       PAGE_NUMBER(page));
 	} else if (ev->type != EV_STATEMENT || !put_repeat(codec, (const void *)ev)) {
 		put_op(codec, OP_EVENT, ev->type);
 		put_number(codec, ev->flags);

@@ -15,7 +15,9 @@ struct capture_header {
 	u32 version;
 };
 
-#define CHUNK_MAGIC "\xc1" "CHK"
+#define CHUNK_MAGIC                                                                                \
+	"\xc1"                                                                                     \
+	"CHK"
 #define CHUNK_F_KEY 0x01 /* its first event is a key */
 
 #define CHUNK_RAW_MAX	 (1U << 20)

@@ -18,14 +18,17 @@ int reader_open(struct reader *reader, int fd, const char *path)
 
 	*reader = (struct reader){ .fd = fd, .offset = sizeof(header) };
 	if (fstat(fd, &st) || !S_ISREG(st.st_mode)) {
-		err = log_fail(-EINVAL, "%s is not an innoscope capture: it is no regular file", path);
+		err = log_fail(-EINVAL, "%s is not an innoscope capture: it is no regular file",
+			       path);
 	} else if (pread(fd, &header, sizeof(header), 0) != sizeof(header) ||
-		   memcmp(header.magic, CAPTURE_MAGIC, sizeof(header.magic)) != 0 || !header.version) {
+		   memcmp(header.magic, CAPTURE_MAGIC, sizeof(header.magic)) != 0 ||
+		   !header.version) {
 		err = log_fail(-EINVAL, "%s is not an innoscope capture%s", path,
 			       st.st_size ? "" : ": it is empty");
 	} else if (header.version > CAPTURE_VERSION) {
 		err = log_fail(-ENOTSUP,
-			       "%s has capture format version %u, and innoscope " INNOSCOPE_VERSION " reads up to version %d; use a newer innoscope",
+			       "%s has capture format version %u, and innoscope " INNOSCOPE_VERSION
+			       " reads up to version %d; use a newer innoscope",
 			       path, header.version, CAPTURE_VERSION);
 	} else {
 		reader->size = st.st_size;
@@ -63,7 +66,8 @@ static void reader_search(struct reader *reader)
 	       (ssize_t)sizeof(header)) {
 		size_t starts = len - sizeof(header) + 1;
 
-		for (const u8 *at = window; (at = memchr(at, CHUNK_MAGIC[0], window + starts - at)); at++) {
+		for (const u8 *at = window; (at = memchr(at, CHUNK_MAGIC[0], window + starts - at));
+		     at++) {
 			memcpy(&header, at, sizeof(header));
 			if (header_valid(&header)) {
 				reader->offset += at - window;
@@ -81,7 +85,8 @@ bool reader_next(struct reader *reader, struct chunk *chunk)
 
 	chunk->skipped = false;
 	while (reader->offset + sizeof(*header) <= reader->size &&
-	       pread(reader->fd, header, sizeof(*header), (off_t)reader->offset) == sizeof(*header)) {
+	       pread(reader->fd, header, sizeof(*header), (off_t)reader->offset) ==
+		       sizeof(*header)) {
 		if (header_valid(header)) {
 			chunk->offset = reader->offset + sizeof(*header);
 			reader->offset = chunk->offset + header->packed_len;

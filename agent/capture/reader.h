@@ -7,7 +7,7 @@
 
 struct chunk {
 	struct chunk_header header;
-	u64 offset;  /* of its packed bytes */
+	u64 offset;   /* of its packed bytes */
 	bool skipped; /* damaged bytes lie before it */
 };
 

@@ -39,7 +39,8 @@ bool store_is_directory(const char *path)
 {
 	struct stat st;
 
-	return (*path && path[strlen(path) - 1] == '/') || (!stat(path, &st) && S_ISDIR(st.st_mode));
+	return (*path && path[strlen(path) - 1] == '/') ||
+	       (!stat(path, &st) && S_ISDIR(st.st_mode));
 }
 
 static int is_capture(const struct dirent *entry)
@@ -69,7 +70,8 @@ static int store_fail(struct store *store, int err)
 		return err;
 	store->failed = true;
 	if (err == -EEXIST)
-		return log_fail(err, "%s exists; choose another name, or pass --force to replace it",
+		return log_fail(err,
+				"%s exists; choose another name, or pass --force to replace it",
 				store->options.path);
 	return log_fail(err, "cannot write %s: %s", store->options.path, file_error(err));
 }
@@ -99,7 +101,8 @@ static int store_open_directory(struct store *store)
 	/* Two recorders would interleave their files and delete each other's. */
 	if (flock(store->dir_fd, LOCK_EX | LOCK_NB) && errno == EWOULDBLOCK) {
 		store->failed = true;
-		return log_fail(-EBUSY, "another innoscope is recording into %s", store->options.path);
+		return log_fail(-EBUSY, "another innoscope is recording into %s",
+				store->options.path);
 	}
 	return 0;
 }
@@ -121,7 +124,8 @@ static int store_open_parent(struct store *store)
 		return -ELOOP;
 	if (!S_ISREG(st.st_mode)) {
 		store->failed = true;
-		return log_fail(-EINVAL, "cannot write %s: it is no regular file", store->options.path);
+		return log_fail(-EINVAL, "cannot write %s: it is no regular file",
+				store->options.path);
 	}
 	return store->options.force ? 0 : -EEXIST;
 }
@@ -177,11 +181,13 @@ static void store_prune(struct store *store)
 		const char *name = files[i]->d_name;
 		struct stat st;
 
-		if (!strcmp(name, store->name) || fstatat(store->dir_fd, name, &st, AT_SYMLINK_NOFOLLOW))
+		if (!strcmp(name, store->name) ||
+		    fstatat(store->dir_fd, name, &st, AT_SYMLINK_NOFOLLOW))
 			continue;
 		total += st.st_size;
 		if (total > store->options.max_bytes ||
-		    st.st_mtime * USEC_PER_SEC + store->options.max_age_us < store->epoch_us + store->now_us) {
+		    st.st_mtime * USEC_PER_SEC + store->options.max_age_us <
+			    store->epoch_us + store->now_us) {
 			unlinkat(store->dir_fd, name, 0);
 		} else {
 			sizes[i] = st.st_size;
@@ -206,9 +212,10 @@ static int store_check_disk(struct store *store)
 	if (!store_shortfall(store))
 		return 0;
 	store->failed = true;
-	return log_fail(-ENOSPC,
-			"stopped recording to %s: the disk is nearly full, %s short of the space to keep free (--min-free)",
-			store->options.path, units_bytes(store_shortfall(store)).s);
+	return log_fail(
+		-ENOSPC,
+		"stopped recording to %s: the disk is nearly full, %s short of the space to keep free (--min-free)",
+		store->options.path, units_bytes(store_shortfall(store)).s);
 }
 
 static int store_start_file(struct store *store)
@@ -245,7 +252,8 @@ static bool store_file_is_full(const struct store *store)
 	return store->directory && store->writer &&
 	       (writer_size(store->writer) >= store_file_limit(store) ||
 		store->now_us - store->opened_us >=
-			MAX(MIN(store->options.max_age_us / FILES_PER_LIMIT, FILE_US_MAX), USEC_PER_SEC));
+			MAX(MIN(store->options.max_age_us / FILES_PER_LIMIT, FILE_US_MAX),
+			    USEC_PER_SEC));
 }
 
 int store_put(struct store *store, const struct ev_header *ev)

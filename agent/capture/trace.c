@@ -38,7 +38,10 @@ int trace_open(struct trace_reader *reader, int fd, const char *path)
 	if (!fstat(fd, &st) && S_ISREG(st.st_mode))
 		reader->size = st.st_size;
 	if (reader->size != UNKNOWN64 && reader->size % sizeof(struct trace_record))
-		return log_fail(-EINVAL, "%s is no oracleGeneral trace: its %llu bytes are no multiple of a record's %zu", path, reader->size, sizeof(struct trace_record));
+		return log_fail(
+			-EINVAL,
+			"%s is no oracleGeneral trace: its %llu bytes are no multiple of a record's %zu",
+			path, reader->size, sizeof(struct trace_record));
 	return 0;
 }
 
@@ -47,13 +50,15 @@ static long trace_fill(struct trace_reader *reader, size_t records)
 	size_t wanted = records * sizeof(*reader->records), len = 0;
 	ssize_t got = 1;
 
-	while (len < wanted && (got = read(reader->fd, (char *)reader->records + len, wanted - len)) > 0)
+	while (len < wanted &&
+	       (got = read(reader->fd, (char *)reader->records + len, wanted - len)) > 0)
 		len += got;
 	if (got < 0)
 		return log_fail(-errno, "cannot read %s: %s", reader->path, strerror(errno));
 	reader->done += len;
 	if (!reader->done || len % sizeof(*reader->records))
-		return log_fail(-EINVAL, "%s is no oracleGeneral trace: it %s", reader->path, len ? "ends inside a record" : "is empty");
+		return log_fail(-EINVAL, "%s is no oracleGeneral trace: it %s", reader->path,
+				len ? "ends inside a record" : "is empty");
 	return (long)(len / sizeof(*reader->records));
 }
 
@@ -64,7 +69,9 @@ long trace_read(struct trace_reader *reader, struct access *accesses, size_t max
 
 	while (count < max && (got = trace_fill(reader, MIN(max - count, READ_RECORDS))) > 0) {
 		for (long i = 0; i < got; i++)
-			accesses[count++] = (struct access){ .page = reader->records[i].id, .ms = reader->records[i].seconds * 1000 };
+			accesses[count++] =
+				(struct access){ .page = reader->records[i].id,
+						 .ms = reader->records[i].seconds * 1000 };
 	}
 	return got < 0 ? got : (long)count;
 }
@@ -80,7 +87,9 @@ int trace_add(struct trace_writer *writer, u32 seconds, u64 id, u32 size)
 	size_t before;
 
 	if (writer->count == TRACE_RECORDS_MAX)
-		return log_fail(-E2BIG, "a trace holds at most %u accesses; narrow it with --from and --to", TRACE_RECORDS_MAX);
+		return log_fail(-E2BIG,
+				"a trace holds at most %u accesses; narrow it with --from and --to",
+				TRACE_RECORDS_MAX);
 	before = (size_t)map_put(&writer->last, id, (void *)(writer->count + 1));
 	if (before)
 		writer->records[before - 1].next = (s64)writer->count;

@@ -38,13 +38,22 @@ static void doctor_print_json(const struct checkup *checkup, const struct target
 	for (size_t i = 0; i < checkup->count; i++) {
 		const struct check *check = &checkup->checks[i];
 
-		json_array_append_new(checks, json_pack("{ss sb so so}", "name", check->name, "ok", check->ok, "found", json_text(check->found), "mend", json_text(check->mend)));
+		json_array_append_new(checks, json_pack("{ss sb so so}", "name", check->name, "ok",
+							check->ok, "found", json_text(check->found),
+							"mend", json_text(check->mend)));
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(features); i++)
-		json_object_set_new(works, features[i].key, json_boolean(feature_works(checkup, &features[i])));
-	json_print(json_pack("{si so so so so}", "schema", 1, "server", !target ? json_null() :
-			     json_pack("{so so si}", "flavor", json_text(flavor_keys[target->flavor]), "version", json_text(target->version), "pid", target->process.pid),
-			     "source", json_text(source_keys[checkup->source]), "works", works, "checks", checks), false, stdout);
+		json_object_set_new(works, features[i].key,
+				    json_boolean(feature_works(checkup, &features[i])));
+	json_print(json_pack("{si so so so so}", "schema", 1, "server",
+			     !target ? json_null()
+				     : json_pack("{so so si}", "flavor",
+						 json_text(flavor_keys[target->flavor]), "version",
+						 json_text(target->version), "pid",
+						 target->process.pid),
+			     "source", json_text(source_keys[checkup->source]), "works", works,
+			     "checks", checks),
+		   false, stdout);
 }
 
 static void doctor_print_features(const struct checkup *checkup, bool working)
@@ -54,10 +63,12 @@ static void doctor_print_features(const struct checkup *checkup, bool working)
 
 	for (size_t i = 0; i < ARRAY_SIZE(features); i++) {
 		if (feature_works(checkup, &features[i]) == working)
-			len += snprintf(list + len, sizeof(list) - len, "%s%s", len ? ", " : "", features[i].title);
+			len += snprintf(list + len, sizeof(list) - len, "%s%s", len ? ", " : "",
+					features[i].title);
 	}
 	if (len && working)
-		print_wrapped(stdout, "Will work: ", "%s; through %s.", list, source_titles[checkup->source]);
+		print_wrapped(stdout, "Will work: ", "%s; through %s.", list,
+			      source_titles[checkup->source]);
 	else if (len)
 		print_wrapped(stdout, "Will not work: ", "%s.", list);
 }
@@ -65,13 +76,18 @@ static void doctor_print_features(const struct checkup *checkup, bool working)
 static void doctor_print_text(const struct checkup *checkup, const struct target *target)
 {
 	if (target)
-		print_wrapped(stdout, "", "%s %s, pid %d (%s)", flavor_titles[target->flavor], target->version, target->process.pid, target->process.program);
+		print_wrapped(stdout, "", "%s %s, pid %d (%s)", flavor_titles[target->flavor],
+			      target->version, target->process.pid, target->process.program);
 	for (size_t i = 0; i < checkup->count; i++) {
 		const struct check *check = &checkup->checks[i];
 		bool needless = checkup->source == SOURCE_EBPF && !strcmp(check->name, "library");
 		char lead[32];
 
-		snprintf(lead, sizeof(lead), "  %-3s %-11s ", check->ok ? "ok" : needless ? "-" : "NO", check->name);
+		snprintf(lead, sizeof(lead), "  %-3s %-11s ",
+			 check->ok  ? "ok"
+			 : needless ? "-"
+				    : "NO",
+			 check->name);
 		print_wrapped(stdout, lead, "%s", check->found);
 		if (check->mend)
 			print_wrapped(stdout, "                  > ", "%s", check->mend);

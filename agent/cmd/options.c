@@ -154,14 +154,18 @@ static int number_parse(const struct option_spec *spec, const char *text, u64 *v
 	else if (spec->kind == VALUE_WORD)
 		err = word_parse(spec->argument, text, value);
 	else
-		err = units_parse_duration(text, spec->kind == VALUE_SECONDS ? USEC_PER_SEC : USEC_PER_MSEC, value);
+		err = units_parse_duration(
+			text, spec->kind == VALUE_SECONDS ? USEC_PER_SEC : USEC_PER_MSEC, value);
 	if (!err && spec->kind == VALUE_MILLISECONDS)
 		*value /= USEC_PER_MSEC;
 	if (err == -EINVAL)
-		return log_fail(err, "--%s: '%.80s' is not %s%s", spec->name, text, spec->kind == VALUE_WORD ? "one of " : "",
+		return log_fail(err, "--%s: '%.80s' is not %s%s", spec->name, text,
+				spec->kind == VALUE_WORD ? "one of " : "",
 				spec->kind == VALUE_WORD ? spec->argument : expected[spec->kind]);
 	if (err || *value < spec->min || *value > spec->max)
-		return log_fail(-ERANGE, "--%s: '%.80s' is out of range (%s to %s)", spec->name, text, number_show(spec->kind, spec->min).s, number_show(spec->kind, spec->max).s);
+		return log_fail(-ERANGE, "--%s: '%.80s' is out of range (%s to %s)", spec->name,
+				text, number_show(spec->kind, spec->min).s,
+				number_show(spec->kind, spec->max).s);
 	return 0;
 }
 
@@ -172,9 +176,11 @@ static int list_parse(const struct option_spec *spec, const char *text, struct v
 
 	for (const char *item; !err && (item = strsep(&rest, ","));) {
 		if (values->count == WHATIF_VALUES_MAX)
-			err = log_fail(-E2BIG, "--%s: at most %d values", spec->name, WHATIF_VALUES_MAX);
+			err = log_fail(-E2BIG, "--%s: at most %d values", spec->name,
+				       WHATIF_VALUES_MAX);
 		else
-			err = number_parse(spec, item + strspn(item, " "), &values->item[values->count++]);
+			err = number_parse(spec, item + strspn(item, " "),
+					   &values->item[values->count++]);
 	}
 	free(copy);
 	return err;
@@ -195,11 +201,18 @@ static int option_take(const struct option_spec *spec, const char *text, struct 
 		return *text ? 0 : log_fail(-EINVAL, "--%s needs a file name", spec->name);
 	}
 	if (spec->kind == VALUE_PERCENT)
-		return units_parse_percent(text, field) || !*(double *)field ?
-			       log_fail(-EINVAL, "--%s: '%.80s' is not a percentage above 0 and up to 100", spec->name, text) : 0;
+		return units_parse_percent(text, field) || !*(double *)field
+			       ? log_fail(-EINVAL,
+					  "--%s: '%.80s' is not a percentage above 0 and up to 100",
+					  spec->name, text)
+			       : 0;
 	if (spec->kind == VALUE_MOMENT)
-		return moment_parse(text, field) ?
-			       log_fail(-EINVAL, "--%s: '%.80s' is not a time such as 90s, -10m, 03:00 or '2026-01-31 03:00'", spec->name, text) : 0;
+		return moment_parse(text, field)
+			       ? log_fail(
+					 -EINVAL,
+					 "--%s: '%.80s' is not a time such as 90s, -10m, 03:00 or '2026-01-31 03:00'",
+					 spec->name, text)
+			       : 0;
 	if (spec->size == sizeof(struct values))
 		return list_parse(spec, text, field);
 	if (spec->kind != VALUE_FLAG)
@@ -219,20 +232,25 @@ static void usage_print(const struct usage *usage)
 		if (!(spec->commands & usage->command))
 			continue;
 		width = spec->letter ? printf("  -%c, ", spec->letter) : printf("      ");
-		width += printf("--%s%s%s", spec->name, spec->argument ? " " : "", spec->argument ? spec->argument : "");
-		printf("%s%*s%s\n", width > 29 ? "\n" : "", width > 29 ? 31 : 31 - width, "", spec->help);
+		width += printf("--%s%s%s", spec->name, spec->argument ? " " : "",
+				spec->argument ? spec->argument : "");
+		printf("%s%*s%s\n", width > 29 ? "\n" : "", width > 29 ? 31 : 31 - width, "",
+		       spec->help);
 	}
 	printf("\nExamples:\n%s", usage->examples);
 }
 
-static int options_check(const struct usage *usage, const char *name, char **rest, struct options *options)
+static int options_check(const struct usage *usage, const char *name, char **rest,
+			 struct options *options)
 {
 	if (usage->command == CMD_RUN) {
 		options->command = rest;
 		if (!*rest)
-			return log_fail(-EINVAL, "run needs a command: innoscope %s", usage->synopsis);
+			return log_fail(-EINVAL, "run needs a command: innoscope %s",
+					usage->synopsis);
 	} else if (*rest && (!(usage->command & CMD_READS) || rest[1])) {
-		return log_fail(-EINVAL, "unexpected argument '%s'; see 'innoscope %s --help'", rest[!!(usage->command & CMD_READS)], name);
+		return log_fail(-EINVAL, "unexpected argument '%s'; see 'innoscope %s --help'",
+				rest[!!(usage->command & CMD_READS)], name);
 	} else {
 		options->file = *rest;
 	}
@@ -240,13 +258,16 @@ static int options_check(const struct usage *usage, const char *name, char **res
 	if (!options->file && usage->command & (CMD_WHATIF | CMD_DUMP))
 		return log_fail(-EINVAL, "%s needs a capture: innoscope %s", name, usage->synopsis);
 	if (options->file && options->live_only)
-		return log_fail(-EINVAL, "--%s is for a running server, and %s is a capture", options->live_only, options->file);
+		return log_fail(-EINVAL, "--%s is for a running server, and %s is a capture",
+				options->live_only, options->file);
 	if ((options->from.kind || options->to.kind) && (!options->file || options->trace))
 		return log_fail(-EINVAL, "--from and --to need a capture");
 	if (usage->command & (CMD_RECORD | CMD_RUN) && !options->store.path && !options->metrics)
 		return log_fail(-EINVAL, "%s needs -o FILE: innoscope %s", name, usage->synopsis);
-	if (options->directory_only && (!options->store.path || !store_is_directory(options->store.path)))
-		return log_fail(-EINVAL, "--%s needs a directory to rotate in: -o DIRECTORY/", options->directory_only);
+	if (options->directory_only &&
+	    (!options->store.path || !store_is_directory(options->store.path)))
+		return log_fail(-EINVAL, "--%s needs a directory to rotate in: -o DIRECTORY/",
+				options->directory_only);
 	if (options->question.pool_bytes.count && options->question.pool_pages.count)
 		return log_fail(-EINVAL, "give --pool-size or --pool-pages, not both");
 	return 0;
@@ -260,15 +281,22 @@ int options_parse(const struct usage *usage, int argc, char **argv, struct optio
 	size_t count = 1, len = strlen(letters);
 	int found;
 
-	*options = (struct options){ .store = { .max_bytes = 1ULL << 30, .max_age_us = 7 * 86400 * USEC_PER_SEC, .min_free_bytes = UNKNOWN64 } };
+	*options = (struct options){ .store = { .max_bytes = 1ULL << 30,
+						.max_age_us = 7 * 86400 * USEC_PER_SEC,
+						.min_free_bytes = UNKNOWN64 } };
 	for (size_t i = 0; i < ARRAY_SIZE(specs); i++) {
 		if (!(specs[i].commands & usage->command))
 			continue;
-		longs[count++] = (struct option){ specs[i].name, specs[i].argument ? required_argument : no_argument, NULL, LONG_OPTION + (int)i };
+		longs[count++] =
+			(struct option){ specs[i].name,
+					 specs[i].argument ? required_argument : no_argument, NULL,
+					 LONG_OPTION + (int)i };
 		if (specs[i].letter)
-			len += snprintf(letters + len, sizeof(letters) - len, "%c:", specs[i].letter);
+			len += snprintf(letters + len, sizeof(letters) - len,
+					"%c:", specs[i].letter);
 	}
-	while ((found = getopt_long(argc, argv, letters + (usage->command != CMD_RUN), longs, NULL)) != -1) {
+	while ((found = getopt_long(argc, argv, letters + (usage->command != CMD_RUN), longs,
+				    NULL)) != -1) {
 		size_t i = found >= LONG_OPTION ? found - LONG_OPTION : 0;
 
 		if (found == 'h') {
@@ -276,8 +304,13 @@ int options_parse(const struct usage *usage, int argc, char **argv, struct optio
 			return STATUS_OK;
 		}
 		if (found == '?' || found == ':')
-			return log_fail(STATUS_USAGE, found == ':' ? "%s needs a value; see 'innoscope %s --help'" : "unknown option %s; see 'innoscope %s --help'",
-					optopt && optopt < LONG_OPTION ? (char[]){ '-', (char)optopt, 0 } : argv[optind - 1], argv[0]);
+			return log_fail(
+				STATUS_USAGE,
+				found == ':' ? "%s needs a value; see 'innoscope %s --help'"
+					     : "unknown option %s; see 'innoscope %s --help'",
+				optopt && optopt < LONG_OPTION ? (char[]){ '-', (char)optopt, 0 }
+							       : argv[optind - 1],
+				argv[0]);
 		while (found < LONG_OPTION && specs[i].letter != found)
 			i++;
 		if (option_take(&specs[i], optarg, options))

@@ -50,7 +50,8 @@ static int pump_write_metrics(struct pump *pump, const struct interval *interval
 
 	if (out)
 		metrics_print(&pump->metrics, pump->watch, interval, out);
-	if (!out || fclose(out) || renameat(pump->metrics_dir_fd, draft, pump->metrics_dir_fd, pump->metrics_name)) {
+	if (!out || fclose(out) ||
+	    renameat(pump->metrics_dir_fd, draft, pump->metrics_dir_fd, pump->metrics_name)) {
 		err = -errno;
 		unlinkat(pump->metrics_dir_fd, draft, 0);
 	}
@@ -60,7 +61,8 @@ static int pump_write_metrics(struct pump *pump, const struct interval *interval
 
 static void pump_steer_window(struct pump *pump, const struct analysis *analysis)
 {
-	u64 length_us = pump->options->auto_accesses_us, since_us = analysis->now_us - pump->window_opened_us;
+	u64 length_us = pump->options->auto_accesses_us,
+	    since_us = analysis->now_us - pump->window_opened_us;
 	const struct drop *drop = analysis->drops.open;
 	const struct scan *culprit;
 
@@ -96,15 +98,21 @@ int pump_open_outputs(struct pump *pump, const struct options *options)
 {
 	*pump = (struct pump){ .options = options, .metrics_dir_fd = -1 };
 	if (options->metrics) {
-		int fd = pump->metrics_dir_fd = file_open_parent(options->metrics, &pump->metrics_name);
-		int err = fd < 0 ? fd : store_is_directory(options->metrics) ? -EISDIR : faccessat(fd, ".", W_OK, AT_EACCESS) ? -errno : 0;
+		int fd = pump->metrics_dir_fd =
+			file_open_parent(options->metrics, &pump->metrics_name);
+		int err = fd < 0				 ? fd
+			  : store_is_directory(options->metrics) ? -EISDIR
+			  : faccessat(fd, ".", W_OK, AT_EACCESS) ? -errno
+								 : 0;
 
 		if (err)
-			return log_fail(err, "cannot write %s: %s", options->metrics, file_error(err));
+			return log_fail(err, "cannot write %s: %s", options->metrics,
+					file_error(err));
 		metrics_init(&pump->metrics);
 	}
 	if (options->metrics || options->auto_accesses_us)
-		pump->watch = analysis_new(&(struct analysis_options){ .endless = true, .on_interval = pump_interval, .ctx = pump });
+		pump->watch = analysis_new(&(struct analysis_options){
+			.endless = true, .on_interval = pump_interval, .ctx = pump });
 	return options->store.path ? store_open(&options->store, &pump->store) : 0;
 }
 
@@ -115,9 +123,11 @@ int pump_open(struct pump *pump, const struct options *options, bool follow)
 	if (err)
 		return err;
 	if (options->file)
-		return replay_open(options->file, &options->from, &options->to, &pump->source, &pump->from_us);
+		return replay_open(options->file, &options->from, &options->to, &pump->source,
+				   &pump->from_us);
 	pump_stop_on_signals(pump);
-	return follow ? follow_open(&options->live, !options->follow, &pump->source) : live_open(&options->live, &pump->source);
+	return follow ? follow_open(&options->live, !options->follow, &pump->source)
+		      : live_open(&options->live, &pump->source);
 }
 
 static int pump_put(void *ctx, const struct ev_header *ev)
@@ -144,7 +154,9 @@ void pump_show_progress(struct pump *pump, double share)
 		pump->started_us = now_us;
 	if (share >= 1 && pump->shown_us) {
 		fputs("\r\033[K", stderr);
-	} else if (share < 1 && !pump->quiet && now_us - MAX(pump->shown_us, pump->started_us) >= PROGRESS_US && isatty(STDERR_FILENO)) {
+	} else if (share < 1 && !pump->quiet &&
+		   now_us - MAX(pump->shown_us, pump->started_us) >= PROGRESS_US &&
+		   isatty(STDERR_FILENO)) {
 		fprintf(stderr, "\rinnoscope: %.0f%% read", 100 * share);
 		pump->shown_us = now_us;
 	}
@@ -156,9 +168,11 @@ static void pump_announce(const struct pump *pump)
 	const char *path = pump->options->store.path;
 
 	if (!pump->quiet)
-		log_info("%s %s%s%s (pid %u) through %s%s%s", path || pump->options->metrics ? "recording" : "watching",
-			 server->client ? server->program : flavor_titles[server->flavor], server->version[0] ? " " : "", server->version,
-			 server->pid, source_titles[server->source], path ? " to " : "", path ? path : "");
+		log_info("%s %s%s%s (pid %u) through %s%s%s",
+			 path || pump->options->metrics ? "recording" : "watching",
+			 server->client ? server->program : flavor_titles[server->flavor],
+			 server->version[0] ? " " : "", server->version, server->pid,
+			 source_titles[server->source], path ? " to " : "", path ? path : "");
 }
 
 static void pump_steer(struct pump *pump, u32 *announced)
@@ -174,7 +188,8 @@ static void pump_steer(struct pump *pump, u32 *announced)
 		ops->set_accesses(pump->source, accesses > 0);
 	if (pump->store && ops->request_key && store_wants_key(pump->store))
 		ops->request_key(pump->source);
-	if (pump->options->duration_us && clock_now_us() - pump->started_us >= pump->options->duration_us)
+	if (pump->options->duration_us &&
+	    clock_now_us() - pump->started_us >= pump->options->duration_us)
 		pump->stop = true;
 }
 
@@ -211,7 +226,8 @@ int pump_close(struct pump *pump, int err)
 		close(pump->metrics_dir_fd);
 	analysis_free(pump->watch);
 	if (pump->store && pump->events && !err && !store_err)
-		log_info("wrote %s events over %s to %s; %s lost", units_count(pump->events).s, units_duration(pump->stream_us).s,
-			 pump->options->store.path, units_count(pump->lost).s);
+		log_info("wrote %s events over %s to %s; %s lost", units_count(pump->events).s,
+			 units_duration(pump->stream_us).s, pump->options->store.path,
+			 units_count(pump->lost).s);
 	return err ? err : store_err;
 }

@@ -22,10 +22,13 @@ int cmd_report(int argc, char **argv)
 	if (err != OPTIONS_GO_ON)
 		return err;
 	if (!options.file && !options.duration_us)
-		return log_fail(STATUS_USAGE, "report needs a capture, or -d and a time to watch: innoscope %s", usage.synopsis);
+		return log_fail(STATUS_USAGE,
+				"report needs a capture, or -d and a time to watch: innoscope %s",
+				usage.synopsis);
 	err = pump_open(&pump, &options, false);
 	if (!err) {
-		struct analysis_options wanted = { .from_us = pump.from_us, .connection_id = options.live.connection_id };
+		struct analysis_options wanted = { .from_us = pump.from_us,
+						   .connection_id = options.live.connection_id };
 
 		analysis_use_usual_pools(&wanted, USUAL_POOLS);
 		analysis = analysis_new(&wanted);

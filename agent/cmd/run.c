@@ -38,7 +38,8 @@ static void run_forward(int number, siginfo_t *info, void *context)
 static void run_pass_signals(void)
 {
 	static const int passed[] = { SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2 };
-	const struct sigaction action = { .sa_sigaction = run_forward, .sa_flags = SA_SIGINFO | SA_RESTART };
+	const struct sigaction action = { .sa_sigaction = run_forward,
+					  .sa_flags = SA_SIGINFO | SA_RESTART };
 	int null = open("/dev/null", O_RDWR | O_CLOEXEC);
 
 	for (size_t i = 0; i < ARRAY_SIZE(passed); i++)
@@ -70,7 +71,9 @@ int cmd_run(int argc, char **argv)
 	err = launch_open(options.command, &options.live, &child, &pump.source);
 	if (err) {
 		pump_close(&pump, err);
-		return err == -ENOENT ? STATUS_NOT_FOUND : err == -EACCES ? STATUS_CANNOT_RUN : STATUS_FAILED;
+		return err == -ENOENT	? STATUS_NOT_FOUND
+		       : err == -EACCES ? STATUS_CANNOT_RUN
+					: STATUS_FAILED;
 	}
 	run_pass_signals();
 	/* Whatever becomes of the recording, the command goes on. */

@@ -214,7 +214,8 @@ static int top_run(struct worker *worker)
 int cmd_top(int argc, char **argv)
 {
 	const char *terminal = getenv("TERM");
-	struct worker worker = { .screen = isatty(STDOUT_FILENO) && terminal && strcmp(terminal, "dumb") != 0 };
+	struct worker worker = { .screen = isatty(STDOUT_FILENO) && terminal &&
+					   strcmp(terminal, "dumb") != 0 };
 	struct options options;
 	int err = options_parse(&usage, argc, argv, &options);
 
@@ -223,7 +224,10 @@ int cmd_top(int argc, char **argv)
 	/* On a screen, the user is still there when the server is back. */
 	err = pump_open(&worker.pump, &options, worker.screen);
 	if (!err) {
-		struct analysis_options wanted = { .from_us = worker.pump.from_us, .endless = !options.file, .on_interval = post_frame, .ctx = &worker };
+		struct analysis_options wanted = { .from_us = worker.pump.from_us,
+						   .endless = !options.file,
+						   .on_interval = post_frame,
+						   .ctx = &worker };
 
 		analysis_use_usual_pools(&wanted, USUAL_LRU + 1);
 		worker.analysis = analysis_new(&wanted);

@@ -21,13 +21,15 @@ static const struct usage usage = {
 	"  innoscope whatif trace.bin --trace-format oracleGeneral --policy lru --pool-pages 1000\n",
 };
 
-static int whatif_start(struct whatif *whatif, const struct options *options, u64 culprit, u64 from_us)
+static int whatif_start(struct whatif *whatif, const struct options *options, u64 culprit,
+			u64 from_us)
 {
 	cpu_set_t cpus;
 	u32 threads = sched_getaffinity(0, sizeof(cpus), &cpus) ? 1 : CPU_COUNT(&cpus);
 
 	if (whatif_init(whatif, &options->question, culprit, options->trace, from_us, threads))
-		return log_fail(-E2BIG, "these options make more than %d combinations", WHATIF_ROWS_MAX);
+		return log_fail(-E2BIG, "these options make more than %d combinations",
+				WHATIF_ROWS_MAX);
 	return 0;
 }
 
@@ -62,7 +64,8 @@ static int whatif_find_culprit(const struct options *options, u64 *culprit)
 {
 	struct pump pump;
 	int err = pump_open(&pump, options, false);
-	struct analysis *analysis = analysis_new(&(struct analysis_options){ .from_us = pump.from_us, .endless = true });
+	struct analysis *analysis = analysis_new(
+		&(struct analysis_options){ .from_us = pump.from_us, .endless = true });
 	u64 most = 0;
 
 	pump.sink = (struct sink){ analysis_put, analysis };
@@ -84,7 +87,8 @@ static int whatif_read_capture(struct whatif *whatif, const struct options *opti
 {
 	u64 culprit = UNKNOWN64;
 	struct pump pump;
-	int err = whatif_asks_of_pool(&options->question) ? 0 : whatif_find_culprit(options, &culprit);
+	int err = whatif_asks_of_pool(&options->question) ? 0
+							  : whatif_find_culprit(options, &culprit);
 
 	if (err)
 		return err;
@@ -104,7 +108,8 @@ int cmd_whatif(int argc, char **argv)
 
 	if (err != OPTIONS_GO_ON)
 		return err;
-	err = options.trace ? whatif_start(&whatif, &options, UNKNOWN64, 0) : whatif_read_capture(&whatif, &options);
+	err = options.trace ? whatif_start(&whatif, &options, UNKNOWN64, 0)
+			    : whatif_read_capture(&whatif, &options);
 	if (!err && options.trace)
 		err = whatif_read_trace(&whatif, &options);
 	refusal = err ? NULL : whatif_answer(&whatif);

@@ -14,7 +14,8 @@ static void innodb_clean(struct pool *pool, struct pool_part *part, u32 min_len)
 static inline u32 innodb_insert(struct pool *pool, struct pool_part *part, u64 page, bool old)
 {
 	/* MariaDB's cleaner wakes at half the depth, and frees up to all of it in one batch. */
-	if (pool->config.flavor == FLAVOR_MARIADB && policy_free(part) <= pool->config.lru_scan_depth / 2 &&
+	if (pool->config.flavor == FLAVOR_MARIADB &&
+	    policy_free(part) <= pool->config.lru_scan_depth / 2 &&
 	    part->list.len > CLEANED_MIN_LEN)
 		innodb_clean(pool, part, MIN(CLEANED_MIN_LEN, part->capacity / 20));
 	return policy_insert(pool, part, page, old);
@@ -34,7 +35,8 @@ static void innodb_clean_by_clock(struct pool *pool, const struct access *access
 
 static void innodb_read_area(struct pool *pool, u64 first, u32 space_pages)
 {
-	for (u64 page = first; page < first + pool->area && PAGE_NUMBER(page) < space_pages; page++) {
+	for (u64 page = first; page < first + pool->area && PAGE_NUMBER(page) < space_pages;
+	     page++) {
 		struct pool_part *part = policy_part(pool, page);
 
 		if (!list_find(&part->list, page)) {
@@ -54,7 +56,8 @@ static inline bool innodb_is_recent(const struct pool_part *part, const struct l
 static bool innodb_area_was_scanned(const struct pool *pool, u64 first, bool rising)
 {
 	const struct list *list = &policy_part(pool, first)->list;
-	u32 allowed = MIN(64 - pool->config.read_ahead_threshold, pool->area), faults = 0, before = 0;
+	u32 allowed = MIN(64 - pool->config.read_ahead_threshold, pool->area), faults = 0,
+	    before = 0;
 
 	for (u64 page = first; page < first + pool->area; page++) {
 		u32 node = list_find(list, page), mark = node ? list->nodes[node].mark : 0;
@@ -73,7 +76,8 @@ static void innodb_linear_ahead(struct pool *pool, const struct access *access)
 	bool rising = access->page != first;
 
 	if (!pool->config.read_ahead_threshold || access->flags & ACCESS_F_NO_AHEAD ||
-	    PAGE_NUMBER(first) + pool->area > access->space_pages || !innodb_area_was_scanned(pool, first, rising))
+	    PAGE_NUMBER(first) + pool->area > access->space_pages ||
+	    !innodb_area_was_scanned(pool, first, rising))
 		return;
 	if (pool->config.flavor == FLAVOR_MYSQL) {
 		pool->scans[access->tid % POOL_SCANS].tid = access->tid;
@@ -92,10 +96,12 @@ static void innodb_follow_link(struct pool *pool, const struct access *access)
 	u64 *from = &pool->scans[access->tid % POOL_SCANS].page;
 	u32 offset = access->page & (pool->area - 1);
 
-	if (!*from || pool->scans[access->tid % POOL_SCANS].tid != access->tid || PAGE_SPACE(*from) != PAGE_SPACE(access->page))
+	if (!*from || pool->scans[access->tid % POOL_SCANS].tid != access->tid ||
+	    PAGE_SPACE(*from) != PAGE_SPACE(access->page))
 		return;
 	*from = 0;
-	if ((!offset || offset == pool->area - 1) && PAGE_NUMBER(access->page) - offset + pool->area <= access->space_pages)
+	if ((!offset || offset == pool->area - 1) &&
+	    PAGE_NUMBER(access->page) - offset + pool->area <= access->space_pages)
 		innodb_read_area(pool, access->page - offset, access->space_pages);
 }
 
@@ -108,13 +114,15 @@ static void innodb_random_ahead(struct pool *pool, const struct access *access)
 	for (u64 page = first; page < first + pool->area; page++) {
 		u32 node = list_find(&part->list, page);
 
-		recent += node && part->list.nodes[node].mark && innodb_is_recent(part, &part->list.nodes[node]);
+		recent += node && part->list.nodes[node].mark &&
+			  innodb_is_recent(part, &part->list.nodes[node]);
 	}
 	if (recent >= 5 + pool->area / 8)
 		innodb_read_area(pool, first, access->space_pages);
 }
 
-static inline u32 innodb_miss(struct pool *pool, struct pool_part *part, const struct access *access)
+static inline u32 innodb_miss(struct pool *pool, struct pool_part *part,
+			      const struct access *access)
 {
 	u32 node = 0;
 
@@ -132,7 +140,8 @@ static inline u32 innodb_miss(struct pool *pool, struct pool_part *part, const s
 	return list_find(&part->list, access->page);
 }
 
-static inline bool innodb_moves(const struct pool *pool, const struct pool_part *part, const struct list_node *page, u32 now)
+static inline bool innodb_moves(const struct pool *pool, const struct pool_part *part,
+				const struct list_node *page, u32 now)
 {
 	if (!part->clock)
 		return false;

@@ -25,10 +25,12 @@ void list_grow(struct list *list)
 {
 	struct list_slot *slots = list->slots;
 	u32 slot_count = list->slot_count;
-	u32 room = list->room < list->expected ? MIN(MAX(4ULL * list->room, FIRST_ROOM), list->expected) :
-						 list->room + list->room / 8 + FIRST_ROOM;
+	u32 room = list->room < list->expected
+			   ? MIN(MAX(4ULL * list->room, FIRST_ROOM), list->expected)
+			   : list->room + list->room / 8 + FIRST_ROOM;
 
-	list->nodes = mem_remap(list->nodes, ((size_t)list->room + 1) * sizeof(*list->nodes), ((size_t)room + 1) * sizeof(*list->nodes));
+	list->nodes = mem_remap(list->nodes, ((size_t)list->room + 1) * sizeof(*list->nodes),
+				((size_t)room + 1) * sizeof(*list->nodes));
 	list->room = room;
 	list->slot_count = (room <= CACHED_NODES ? 11ULL * room / 4 : 2ULL * room) + 1;
 	list->slots = mem_remap(NULL, 0, list->slot_count * sizeof(*slots));
@@ -44,7 +46,8 @@ void list_set_old(struct list *list, u32 old_len)
 	u32 from_tail = 0;
 
 	list->old = 0;
-	list->old_len = list->len < list->midpoint.min_len ? 0 : MIN(MAX(old_len, 1), list->len - 1);
+	list->old_len =
+		list->len < list->midpoint.min_len ? 0 : MIN(MAX(old_len, 1), list->len - 1);
 	for (u32 node = list_tail(list); node; node = list->nodes[node].previous) {
 		list->nodes[node].stamp &= ~LRU_PAGE_OLD;
 		if (from_tail++ < list->old_len) {
@@ -58,5 +61,6 @@ void list_set_old(struct list *list, u32 old_len)
 
 size_t list_bytes(const struct list *list)
 {
-	return ((size_t)list->room + 1) * sizeof(*list->nodes) + list->slot_count * sizeof(*list->slots);
+	return ((size_t)list->room + 1) * sizeof(*list->nodes) +
+	       list->slot_count * sizeof(*list->slots);
 }

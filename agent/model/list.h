@@ -1,6 +1,6 @@
 /*
- * A list of pages with a midpoint, and an index into it: 24 bytes a node, and 16 to 22 for the index.
- * The operations are inline, since the speed of the model is the speed of these.
+ * A list of pages with a midpoint, and an index into it: 24 bytes a node, and 16 to 22 for the
+ * index. The operations are inline, since the speed of the model is the speed of these.
  */
 #ifndef MODEL_LIST_H
 #define MODEL_LIST_H
@@ -30,7 +30,7 @@ struct midpoint {
 	bool behind; /* a page enters behind the first old page, not before it */
 };
 
-#define MIDPOINT_INNODB(pct) ((struct midpoint){ (pct) * 1024 / 100, 20, 512, 25, true })
+#define MIDPOINT_INNODB(pct) ((struct midpoint){ (pct)*1024 / 100, 20, 512, 25, true })
 #define MIDPOINT_NONE	     ((struct midpoint){ .min_len = UNKNOWN32 })
 
 /* Node 0 is the anchor: its next is the head, and its previous the tail. */
@@ -38,8 +38,9 @@ struct list {
 	struct list_node *nodes;
 	struct list_slot *slots;
 	u32 slot_count;
-	u32 room, used, spare; /* nodes allocated, ever handed out, and the first that is free again */
-	u32 expected;	       /* it grows no further than this until it must */
+	u32 room, used,
+		spare; /* nodes allocated, ever handed out, and the first that is free again */
+	u32 expected;  /* it grows no further than this until it must */
 	u32 len;
 	u32 old, old_len;
 	struct midpoint midpoint;
@@ -171,7 +172,8 @@ static inline void list_adjust(struct list *list)
 static inline void list_add(struct list *list, u32 node, bool old)
 {
 	if (old && list->old) {
-		list_link(list, node, list->midpoint.behind ? list->old : list->nodes[list->old].previous);
+		list_link(list, node,
+			  list->midpoint.behind ? list->old : list->nodes[list->old].previous);
 		list->nodes[node].stamp |= LRU_PAGE_OLD;
 		list->old_len++;
 		if (!list->midpoint.behind)

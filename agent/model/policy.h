@@ -75,7 +75,8 @@ static inline const struct list_node *policy_guess(const struct list *list, u64 
 	u32 hash = list_hash(page), home = list_home(list, hash);
 	struct list_slot first = list->slots[home], second = list->slots[list_after(list, home)];
 
-	return &list->nodes[(first.hash == hash ? first.node : 0) | (first.hash != hash && second.hash == hash ? second.node : 0)];
+	return &list->nodes[(first.hash == hash ? first.node : 0) |
+			    (first.hash != hash && second.hash == hash ? second.node : 0)];
 }
 
 static inline void policy_prefetch(const struct pool *pool, const struct access *access)
@@ -97,7 +98,9 @@ static inline __attribute__((always_inline)) void
 policy_run(struct pool *pool, const struct access *accesses, size_t count,
 	   void (*serve)(struct pool *pool, const struct access *access))
 {
-	size_t fetched = pool->config.pages > FETCH_ABOVE_PAGES && count > FETCH_SLOT ? count - FETCH_SLOT : 0;
+	size_t fetched = pool->config.pages > FETCH_ABOVE_PAGES && count > FETCH_SLOT
+				 ? count - FETCH_SLOT
+				 : 0;
 
 	for (size_t i = 0; i < count; i++) {
 		if (i < fetched)

@@ -17,7 +17,9 @@ static struct midpoint pool_midpoint(const struct pool_config *config)
 	if (config->policy == POLICY_INNODB)
 		return MIDPOINT_INNODB(pct);
 	/* The manual reads 37 as three eighths. */
-	return (struct midpoint){ .ratio = pct == DEFAULT_OLD_PCT ? 384 : pct * 1024 / 100, .min_len = 3, .min_young = 1 };
+	return (struct midpoint){ .ratio = pct == DEFAULT_OLD_PCT ? 384 : pct * 1024 / 100,
+				  .min_len = 3,
+				  .min_young = 1 };
 }
 
 void pool_free(struct pool *pool)
@@ -31,10 +33,13 @@ void pool_free(struct pool *pool)
 void pool_reset(struct pool *pool, const struct pool_config *config)
 {
 	pool_free(pool);
-	*pool = (struct pool){ .config = *config, .counts = pool->counts, .accesses = pool->accesses };
+	*pool = (struct pool){ .config = *config,
+			       .counts = pool->counts,
+			       .accesses = pool->accesses };
 	pool->parts = mem_zalloc(config->instances * sizeof(*pool->parts));
 	for (u32 i = 0; i < config->instances; i++)
-		list_init(&pool->parts[i].list, config->pages / config->instances, pool_midpoint(config));
+		list_init(&pool->parts[i].list, config->pages / config->instances,
+			  pool_midpoint(config));
 	pool_configure(pool, config);
 }
 
@@ -87,7 +92,8 @@ void pool_load_page(struct pool *pool, u32 instance, const struct lru_page *page
 	}
 	node = list_new(&part->list, page->page);
 	part->list.nodes[node].stamp = page->stamp & LRU_CLOCK_MASK;
-	part->list.nodes[node].mark = page->age_ms == UNKNOWN32 ? 0 : policy_mark(now_ms - page->age_ms);
+	part->list.nodes[node].mark =
+		page->age_ms == UNKNOWN32 ? 0 : policy_mark(now_ms - page->age_ms);
 	list_link(&part->list, node, list_tail(&part->list));
 	part->list.old_len += page->stamp >> 31;
 	pool->cleaned_ms = now_ms;

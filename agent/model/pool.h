@@ -84,7 +84,9 @@ static inline u32 pool_instance_of(u64 page, u32 instances)
 {
 	u64 space = PAGE_SPACE(page);
 
-	return instances > 1 ? (((space << 20) + space + (PAGE_NUMBER(page) >> 6)) ^ 1653893711) % instances : 0;
+	return instances > 1 ? (((space << 20) + space + (PAGE_NUMBER(page) >> 6)) ^ 1653893711) %
+				       instances
+			     : 0;
 }
 
 #endif

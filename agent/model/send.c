@@ -4,7 +4,8 @@
 
 u64 send_wake_bytes(enum socket_family family, u64 socket_bytes)
 {
-	/* TCP wakes it when the free space is half of what is queued; Unix, when a quarter is left. */
+	/* TCP wakes it when the free space is half of what is queued; Unix, when a quarter is left.
+	 */
 	return family == SOCKET_UNIX ? socket_bytes / 4 * 3 : socket_bytes / 3;
 }
 
@@ -32,7 +33,8 @@ static u64 send_blocked_us(const struct send_params *params, u64 bytes, double w
 		drained += fmin((double)params->last_drained, wake);
 	if (!bytes && !params->unfinished)
 		return 0;
-	return params->paused_us + (params->drain_rate > 0 ? seconds_to_us(drained / params->drain_rate) : 0);
+	return params->paused_us +
+	       (params->drain_rate > 0 ? seconds_to_us(drained / params->drain_rate) : 0);
 }
 
 struct send_prediction send_predict(const struct send_params *params)
@@ -41,7 +43,8 @@ struct send_prediction send_predict(const struct send_params *params)
 	u64 wait_us = params->drain_rate > 0 ? seconds_to_us(wake / params->drain_rate) : 0;
 	struct send_prediction prediction = {
 		.blocked_us = send_blocked_us(params, params->bytes, wake),
-		.holding_us = send_blocked_us(params, params->bytes - MIN(params->net_buffer, params->bytes), wake),
+		.holding_us = send_blocked_us(
+			params, params->bytes - MIN(params->net_buffer, params->bytes), wake),
 		.held_bytes = params->net_buffer + params->socket_bytes,
 	};
 
@@ -51,9 +54,13 @@ struct send_prediction send_predict(const struct send_params *params)
 		return prediction;
 	prediction.slowest_rate = wake * 1e6 / (double)params->timeout_us;
 	/* A client that has stopped, and is not known to go on, outlasts any timeout. */
-	prediction.times_out = prediction.longest_wait_us >= params->timeout_us || (params->unfinished && params->drain_rate <= 0);
+	prediction.times_out = prediction.longest_wait_us >= params->timeout_us ||
+			       (params->unfinished && params->drain_rate <= 0);
 	if (prediction.longest_wait_us >= params->timeout_us) {
-		u64 before_us = wait_us < params->timeout_us ? prediction.blocked_us - MIN(prediction.longest_wait_us, prediction.blocked_us) : 0;
+		u64 before_us = wait_us < params->timeout_us
+					? prediction.blocked_us - MIN(prediction.longest_wait_us,
+								      prediction.blocked_us)
+					: 0;
 
 		prediction.longest_wait_us = params->timeout_us;
 		prediction.blocked_us = MIN(prediction.blocked_us, before_us + params->timeout_us);

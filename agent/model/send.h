@@ -29,7 +29,8 @@ struct send_prediction {
 	u64 holding_us; /* of that, before the last flush, and so with the statement's locks */
 	u64 longest_wait_us;
 	bool times_out;
-	double slowest_rate; /* of a steady reader that outlasts the timeout; 0 if that is unknown */
+	double slowest_rate; /* of a steady reader that outlasts the timeout; 0 if that is unknown
+			      */
 	u64 held_bytes;	     /* the most of the result that the server's host ever holds */
 };
 

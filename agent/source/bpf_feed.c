@@ -88,13 +88,15 @@ static int bpf_open(struct feed_host *host, void *data)
 		goto fail;
 	host->bpf->links.list_threads = bpf_program__attach(host->bpf->progs.list_threads);
 	if (host->bpf->links.list_threads)
-		state->ring = ring_buffer__new(bpf_map__fd(host->bpf->maps.ring), bpf_sample, state, NULL);
+		state->ring = ring_buffer__new(bpf_map__fd(host->bpf->maps.ring), bpf_sample, state,
+					       NULL);
 	if (state->ring) {
 		/* This also tells the programs which process the server is to the kernel. */
 		bpf_list_threads(host->bpf, &threads);
 		free(threads);
 		if (!host->bpf->bss->config.tgid)
-			return log_fail(-ESRCH, "the server (pid %d) has exited", host->target->process.pid);
+			return log_fail(-ESRCH, "the server (pid %d) has exited",
+					host->target->process.pid);
 		state->sends = bpf_program__attach(sends);
 	}
 	err = -errno;
@@ -103,8 +105,10 @@ static int bpf_open(struct feed_host *host, void *data)
 	host->cover |= COVER_SENDS | (host->layout.thd.tls ? COVER_STATEMENTS : 0);
 	return 1;
 fail:
-	return log_fail(err ? err : -EINVAL, "the kernel refused the eBPF programs: %s; see 'innoscope doctor', or set INNOSCOPE_DEBUG=1",
-			strerror(-err));
+	return log_fail(
+		err ? err : -EINVAL,
+		"the kernel refused the eBPF programs: %s; see 'innoscope doctor', or set INNOSCOPE_DEBUG=1",
+		strerror(-err));
 }
 
 static void bpf_drain(struct feed_host *host, void *data)

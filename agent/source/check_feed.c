@@ -4,10 +4,10 @@
 #include "source/feed.h"
 
 /* While the server works, the two are read at different moments and reads are in flight. */
-#define BUSY_SLACK   2048
-#define QUIET_SLACK  64
-#define SHARE	     10
-#define STRIKES_MAX  10
+#define BUSY_SLACK     2048
+#define QUIET_SLACK    64
+#define SHARE	       10
+#define STRIKES_MAX    10
 #define WINDOW_SAMPLES 600
 
 static const struct check {
@@ -27,19 +27,23 @@ struct check_state {
 	u32 strikes[CTR_COUNT];
 };
 
-static void check_one(struct feed_host *host, struct check_state *state, const struct check *check, u64 now)
+static void check_one(struct feed_host *host, struct check_state *state, const struct check *check,
+		      u64 now)
 {
 	enum counter counter = check->counter;
 	u64 seen = state->seen[counter], counted = now - state->first[counter];
 	u64 slack = (now == state->last[counter] ? QUIET_SLACK : BUSY_SLACK) + counted / SHARE;
 
-	if (now == UNKNOWN64 || state->first[counter] == UNKNOWN64 || !(host->cover & ~host->disproved & check->cover) ||
+	if (now == UNKNOWN64 || state->first[counter] == UNKNOWN64 ||
+	    !(host->cover & ~host->disproved & check->cover) ||
 	    MAX(seen, counted) - MIN(seen, counted) <= slack) {
 		state->strikes[counter] = 0;
 	} else if (++state->strikes[counter] == STRIKES_MAX) {
 		host->disproved |= check->cover;
-		feed_note(host, "The probes saw %llu %s where the server counted %llu, so they are not trusted: totals come from the server's counter.",
-			  seen, check->what, counted);
+		feed_note(
+			host,
+			"The probes saw %llu %s where the server counted %llu, so they are not trusted: totals come from the server's counter.",
+			seen, check->what, counted);
 	}
 }
 

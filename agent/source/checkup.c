@@ -13,14 +13,18 @@
 #define ENVIRON_BYTES 65536
 
 /* Takes over @found. */
-static void checkup_add(struct checkup *checkup, const char *name, bool ok, char *found, const char *mend)
+static void checkup_add(struct checkup *checkup, const char *name, bool ok, char *found,
+			const char *mend)
 {
-	*mem_push(checkup->checks, checkup->count) = (struct check){ name, ok, found, ok ? NULL : mend };
+	*mem_push(checkup->checks, checkup->count) =
+		(struct check){ name, ok, found, ok ? NULL : mend };
 }
 
-static void checkup_obstacle(struct checkup *checkup, const char *name, const struct obstacle *obstacle, const char *otherwise)
+static void checkup_obstacle(struct checkup *checkup, const char *name,
+			     const struct obstacle *obstacle, const char *otherwise)
 {
-	checkup_add(checkup, name, !obstacle, mem_strdup(obstacle ? obstacle->what : otherwise), obstacle ? obstacle->mend : NULL);
+	checkup_add(checkup, name, !obstacle, mem_strdup(obstacle ? obstacle->what : otherwise),
+		    obstacle ? obstacle->mend : NULL);
 }
 
 static void checkup_host(struct checkup *checkup)
@@ -33,8 +37,13 @@ static void checkup_host(struct checkup *checkup)
 	checkup_obstacle(checkup, "btf", host_check_btf(), "present");
 	checkup_obstacle(checkup, "lockdown", host_check_lockdown(), "does not forbid tracing");
 	checkup_obstacle(checkup, "uprobes", host_check_uprobes(), "present");
-	checkup_add(checkup, "kernel", true, mem_printf("Linux %s; sends are seen through %s", name.release,
-							host_traces_sends() ? "their own tracepoint" : "sys_exit, which every system call on the host then passes"), NULL);
+	checkup_add(
+		checkup, "kernel", true,
+		mem_printf("Linux %s; sends are seen through %s", name.release,
+			   host_traces_sends()
+				   ? "their own tracepoint"
+				   : "sys_exit, which every system call on the host then passes"),
+		NULL);
 }
 
 /* The loader ignores LD_PRELOAD for a program that gains privileges when it starts. */
@@ -58,7 +67,8 @@ static char *preload_entry(const struct process *process, int *err)
 
 	*err = MIN(len, 0);
 	for (int at = 0; at < len && !found; at += (int)strlen(block + at) + 1) {
-		const char *start = strncmp(block + at, "LD_PRELOAD=", 11) ? NULL : strstr(block + at, LIBRARY);
+		const char *start =
+			strncmp(block + at, "LD_PRELOAD=", 11) ? NULL : strstr(block + at, LIBRARY);
 
 		while (start && !strchr("=: ", start[-1]))
 			start--;
@@ -74,50 +84,88 @@ static bool checkup_library(struct checkup *checkup, const struct process *proce
 	bool loaded = shared_find(process) >= 0;
 	int err;
 	char *entry = preload_entry(process, &err);
-	char *path = mem_printf("%s/%s", entry && entry[0] != '/' ? "cwd" : "root", entry ? entry : "");
+	char *path =
+		mem_printf("%s/%s", entry && entry[0] != '/' ? "cwd" : "root", entry ? entry : "");
 
 	if (loaded)
 		checkup_add(checkup, "library", true, mem_strdup("loaded"), NULL);
 	else if (err)
-		checkup_add(checkup, "library", false, mem_strdup("unknown: the process is closed to this user, as one is that has file capabilities or changed its user"),
-			    "run doctor as root");
+		checkup_add(
+			checkup, "library", false,
+			mem_strdup(
+				"unknown: the process is closed to this user, as one is that has file capabilities or changed its user"),
+			"run doctor as root");
 	else if (started_secure(process))
-		checkup_add(checkup, "library", false, mem_strdup("not loaded: the executable has file capabilities or is setuid, so the loader ignores LD_PRELOAD"),
-			    "remove them (setcap -r), and grant them with systemd's AmbientCapabilities instead");
+		checkup_add(
+			checkup, "library", false,
+			mem_strdup(
+				"not loaded: the executable has file capabilities or is setuid, so the loader ignores LD_PRELOAD"),
+			"remove them (setcap -r), and grant them with systemd's AmbientCapabilities instead");
 	else if (!entry)
-		checkup_add(checkup, "library", false, mem_strdup("not loaded: LD_PRELOAD does not name it"),
-			    "it is needed only without eBPF; then start the server with LD_PRELOAD set to " LIBRARY ".so");
+		checkup_add(
+			checkup, "library", false,
+			mem_strdup("not loaded: LD_PRELOAD does not name it"),
+			"it is needed only without eBPF; then start the server with LD_PRELOAD set to " LIBRARY
+			".so");
 	else if (faccessat(process->dir_fd, path, F_OK, 0))
-		checkup_add(checkup, "library", false, mem_printf("not loaded: LD_PRELOAD names %s, which does not exist where the server runs", entry),
-			    "give the full path as the server sees it, inside its container if it has one");
+		checkup_add(
+			checkup, "library", false,
+			mem_printf(
+				"not loaded: LD_PRELOAD names %s, which does not exist where the server runs",
+				entry),
+			"give the full path as the server sees it, inside its container if it has one");
 	else
-		checkup_add(checkup, "library", false, mem_printf("not loaded: %s is there, but the loader or a sandbox refused it", entry),
-			    "let the server's user read it, and see the server's standard error");
+		checkup_add(
+			checkup, "library", false,
+			mem_printf(
+				"not loaded: %s is there, but the loader or a sandbox refused it",
+				entry),
+			"let the server's user read it, and see the server's standard error");
 	free(entry);
 	free(path);
 	return loaded;
 }
 
-static void checkup_layout(struct checkup *checkup, const struct target *target, const struct layout *layout)
+static void checkup_layout(struct checkup *checkup, const struct target *target,
+			   const struct layout *layout)
 {
 	const struct pool_layout *pool = &layout->pool;
 	size_t probes = 0;
 
 	if (target->image)
-		checkup_add(checkup, "executable", true, mem_printf("build id %s, symbols from %s", image_build_id(target->image)[0] ? image_build_id(target->image) : "none",
-								    image_symbol_source(target->image)), NULL);
+		checkup_add(checkup, "executable", true,
+			    mem_printf("build id %s, symbols from %s",
+				       image_build_id(target->image)[0]
+					       ? image_build_id(target->image)
+					       : "none",
+				       image_symbol_source(target->image)),
+			    NULL);
 	if (layout->thd.tls)
-		checkup_add(checkup, "statements", true, mem_strdup("found through the functions that it exports for plugins"), NULL);
+		checkup_add(checkup, "statements", true,
+			    mem_strdup("found through the functions that it exports for plugins"),
+			    NULL);
 	if (pool->instances)
-		checkup_add(checkup, "pool", true, mem_printf("%u instance%s, found through %s; the LRU list checks out in memory", pool->instances,
-							      pool->instances > 1 ? "s" : "", pool->found_by), NULL);
+		checkup_add(
+			checkup, "pool", true,
+			mem_printf(
+				"%u instance%s, found through %s; the LRU list checks out in memory",
+				pool->instances, pool->instances > 1 ? "s" : "", pool->found_by),
+			NULL);
 	for (size_t i = 0; i < layout->site_count; i++)
 		probes += layout->sites[i].cover != 0;
 	if (probes)
-		checkup_add(checkup, "probes", true, mem_printf("%zu sites, each at a decoded instruction; their counts are checked while attached", probes), NULL);
+		checkup_add(
+			checkup, "probes", true,
+			mem_printf(
+				"%zu sites, each at a decoded instruction; their counts are checked while attached",
+				probes),
+			NULL);
 	for (size_t i = 0; i < layout->gap_count; i++)
-		checkup_add(checkup, "layout", false, mem_strdup(layout->gaps[i]),
-			    target->readable ? "the server's debug symbols package may help; the rest works without" : "run it with sudo");
+		checkup_add(
+			checkup, "layout", false, mem_strdup(layout->gaps[i]),
+			target->readable
+				? "the server's debug symbols package may help; the rest works without"
+				: "run it with sudo");
 }
 
 void checkup_run(struct checkup *checkup, const struct target *target)
@@ -134,7 +182,8 @@ void checkup_run(struct checkup *checkup, const struct target *target)
 	library = checkup_library(checkup, &target->process);
 	if (!host_check_bpf() && target->readable) {
 		checkup->source = SOURCE_EBPF;
-		checkup->cover = COVER_SENDS | (layout.thd.tls ? COVER_STATEMENTS : 0) | (host_check_uprobes() ? 0 : layout.cover);
+		checkup->cover = COVER_SENDS | (layout.thd.tls ? COVER_STATEMENTS : 0) |
+				 (host_check_uprobes() ? 0 : layout.cover);
 	} else if (library) {
 		checkup->source = SOURCE_PRELOAD;
 		checkup->cover = COVER_SENDS | COVER_STATEMENTS | COVER_READS;

@@ -9,15 +9,21 @@
 static void client_name(struct client_watch *client, const char *program)
 {
 	memset(client->identity.program, 0, sizeof(client->identity.program));
-	text_valid_utf8(program, strlen(program), client->identity.program, sizeof(client->identity.program));
+	text_valid_utf8(program, strlen(program), client->identity.program,
+			sizeof(client->identity.program));
 }
 
 void client_start(struct client_watch *client, struct shared_client *shared, pid_t pid,
 		  const char *command, struct origin origin)
 {
-	*client = (struct client_watch){ .shared = shared, .origin = origin, .sampled_us = origin.start_us };
-	client->identity = (struct ev_server){ .h = EV_HEADER(EV_SERVER, ev_server), .pid = pid, .source = SOURCE_PRELOAD,
-					       .client = true, .started_epoch_us = origin.epoch_us };
+	*client = (struct client_watch){ .shared = shared,
+					 .origin = origin,
+					 .sampled_us = origin.start_us };
+	client->identity = (struct ev_server){ .h = EV_HEADER(EV_SERVER, ev_server),
+					       .pid = pid,
+					       .source = SOURCE_PRELOAD,
+					       .client = true,
+					       .started_epoch_us = origin.epoch_us };
 	client_name(client, basename(command));
 }
 
@@ -61,7 +67,9 @@ static int client_send(struct client_watch *client, const struct sink *sink)
 	ev.h.ts_us = client->sampled_us - client->origin.start_us;
 	ev.bytes = __atomic_load_n(&shared->bytes, __ATOMIC_RELAXED) - client->bytes;
 	ev.reads = __atomic_load_n(&shared->reads, __ATOMIC_RELAXED) - client->reads;
-	ev.longest_gap_us = idle_us && idle_us < client->sampled_us ? MAX(gap_us, client->sampled_us - idle_us) : gap_us;
+	ev.longest_gap_us = idle_us && idle_us < client->sampled_us
+				    ? MAX(gap_us, client->sampled_us - idle_us)
+				    : gap_us;
 	client->bytes += ev.bytes;
 	client->reads += ev.reads;
 	client->reported_us = client->sampled_us;

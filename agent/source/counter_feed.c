@@ -22,7 +22,8 @@ static struct ev_values values_unknown(enum ev_type type)
 	return values;
 }
 
-static void counter_send_settings(struct feed_host *host, struct counter_state *state, bool even_if_same)
+static void counter_send_settings(struct feed_host *host, struct counter_state *state,
+				  bool even_if_same)
 {
 	struct ev_values now = values_unknown(EV_SETTINGS);
 

@@ -57,8 +57,9 @@ static struct datafile *file_add(struct datadir *datadir, const char *path, cons
 	enum space_kind kind;
 	struct stat st;
 
-	if (!datafile_name(datadir->letters, shown, name, &kind) || fstatat(proc_fd(datadir), path, &st, 0) ||
-	    !S_ISREG(st.st_mode) || map_count(&datadir->by_inode) >= FILES_MAX)
+	if (!datafile_name(datadir->letters, shown, name, &kind) ||
+	    fstatat(proc_fd(datadir), path, &st, 0) || !S_ISREG(st.st_mode) ||
+	    map_count(&datadir->by_inode) >= FILES_MAX)
 		return NULL;
 	file = map_get(&datadir->by_inode, st.st_ino);
 	if (file && strncmp(path, ROOT, strlen(ROOT)) != 0)
@@ -81,7 +82,8 @@ static struct datafile *file_add(struct datadir *datadir, const char *path, cons
 	return file;
 }
 
-static void entry_add(struct datadir *datadir, const char *directory, const char *name, bool maybe_directory);
+static void entry_add(struct datadir *datadir, const char *directory, const char *name,
+		      bool maybe_directory);
 
 static bool directory_add(struct datadir *datadir, const char *path)
 {
@@ -105,11 +107,13 @@ static bool directory_add(struct datadir *datadir, const char *path)
 	return true;
 }
 
-static void entry_add(struct datadir *datadir, const char *directory, const char *name, bool maybe_directory)
+static void entry_add(struct datadir *datadir, const char *directory, const char *name,
+		      bool maybe_directory)
 {
 	char *path = mem_printf("%s/%s", directory, name);
 
-	if (!file_add(datadir, path, path + strlen(ROOT "/")) && maybe_directory && !strcmp(directory, ROOT))
+	if (!file_add(datadir, path, path + strlen(ROOT "/")) && maybe_directory &&
+	    !strcmp(directory, ROOT))
 		directory_add(datadir, path);
 	free(path);
 }

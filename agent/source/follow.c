@@ -31,7 +31,8 @@ static bool datadir_of(pid_t pid, bool only_if_ready, struct stat *st)
 
 	if (process_open(&process, pid))
 		return false;
-	found = !fstatat(process.dir_fd, "cwd", st, 0) && (!only_if_ready || listener_find(&process, path, sizeof(path)));
+	found = !fstatat(process.dir_fd, "cwd", st, 0) &&
+		(!only_if_ready || listener_find(&process, path, sizeof(path)));
 	process_close(&process);
 	return found;
 }
@@ -45,7 +46,8 @@ static pid_t follow_look(const struct follow *follow, bool only_if_ready)
 
 	for (size_t i = 0; i < count; i++) {
 		if (datadir_of(pids[i], only_if_ready, &st) &&
-		    (!follow->datadir.st_ino || (st.st_ino == follow->datadir.st_ino && st.st_dev == follow->datadir.st_dev)))
+		    (!follow->datadir.st_ino ||
+		     (st.st_ino == follow->datadir.st_ino && st.st_dev == follow->datadir.st_dev)))
 			found = found ? -1 : pids[i];
 	}
 	free(pids);
@@ -69,7 +71,8 @@ static int follow_put(void *ctx, const struct ev_header *ev)
 	struct follow *follow = ctx;
 
 	if (!follow->options.origin.start_us)
-		follow->options.origin = (struct origin){ clock_now_us(), ((const struct ev_key *)ev)->epoch_us };
+		follow->options.origin =
+			(struct origin){ clock_now_us(), ((const struct ev_key *)ev)->epoch_us };
 	return follow->sink->put(follow->sink->ctx, ev);
 }
 
@@ -78,7 +81,8 @@ static int follow_poll(struct source *source, const struct sink *sink, int timeo
 	struct follow *follow = container_of(source, struct follow, source);
 	int more;
 
-	if (!follow->live && !follow->stopping && clock_now_us() - follow->looked_us >= LOOK_PERIOD_US) {
+	if (!follow->live && !follow->stopping &&
+	    clock_now_us() - follow->looked_us >= LOOK_PERIOD_US) {
 		pid_t pid = follow_look(follow, true);
 
 		follow->looked_us = clock_now_us();
@@ -91,7 +95,8 @@ static int follow_poll(struct source *source, const struct sink *sink, int timeo
 		return !follow->stopping;
 	}
 	follow->sink = sink;
-	more = follow->live->ops->poll(follow->live, &(struct sink){ follow_put, follow }, timeout_ms);
+	more = follow->live->ops->poll(follow->live, &(struct sink){ follow_put, follow },
+				       timeout_ms);
 	if (more || follow->stopping)
 		return more;
 	follow->live->ops->close(follow->live);

@@ -32,15 +32,20 @@ static u32 governor_plan(const double cost_ns[PROBE_GROUPS], double budget_ns)
 
 void governor_step(struct governor *governor, const double cost_ns[PROBE_GROUPS], double budget_ns)
 {
-	double spent_ns = governor_cost(cost_ns, governor->shed), credit_ns = governor->window_s * budget_ns;
+	double spent_ns = governor_cost(cost_ns, governor->shed),
+	       credit_ns = governor->window_s * budget_ns;
 	u32 roomy = governor_plan(cost_ns, RETURN_SHARE * budget_ns) & governor->shed;
 
 	governor->debt_ns = MAX(governor->debt_ns + spent_ns - budget_ns, 0);
-	governor->seconds_under = roomy != governor->shed && governor_cost(cost_ns, roomy) <= budget_ns ? governor->seconds_under + 1 : 0;
+	governor->seconds_under =
+		roomy != governor->shed && governor_cost(cost_ns, roomy) <= budget_ns
+			? governor->seconds_under + 1
+			: 0;
 	if (governor->debt_ns > credit_ns) {
 		governor->shed |= governor_plan(cost_ns, budget_ns);
 	} else if (governor->debt_ns + SECONDS_TO_RETURN * governor_cost(cost_ns, 0) <= credit_ns) {
-		/* Enough is saved for a few seconds of everything, which says who is behind it now. */
+		/* Enough is saved for a few seconds of everything, which says who is behind it now.
+		 */
 		governor->shed = 0;
 	}
 	if (governor->seconds_under >= SECONDS_TO_RETURN)

@@ -59,7 +59,9 @@ static void intake_statement(struct intake *intake, const struct ev_statement *r
 {
 	struct thread *thread = map_get(&intake->threads, raw->h.tid);
 	char text[INTAKE_TEXT_MAX];
-	size_t text_len = intake_text(raw->text, raw->h.len - sizeof(*raw), intake->keep_literals || raw->kind == THREAD_BACKGROUND, text);
+	size_t text_len =
+		intake_text(raw->text, raw->h.len - sizeof(*raw),
+			    intake->keep_literals || raw->kind == THREAD_BACKGROUND, text);
 	size_t len = EV_ALIGN(sizeof(*raw) + text_len + 1);
 	struct ev_statement *kept;
 

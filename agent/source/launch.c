@@ -63,11 +63,13 @@ static int launch_attach_if_ready(struct launch *launch)
 	char path[128];
 	bool ready;
 
-	if (pid <= 0 || pid == launch->attached || clock_now_us() - launch->looked_us < LISTEN_US || process_open(&process, pid))
+	if (pid <= 0 || pid == launch->attached || clock_now_us() - launch->looked_us < LISTEN_US ||
+	    process_open(&process, pid))
 		return 0;
 	launch->looked_us = clock_now_us();
 	/* One that has changed its user hides its descriptors from all but root. */
-	ready = listener_find(&process, path, sizeof(path)) || faccessat(process.dir_fd, "fd", R_OK, 0);
+	ready = listener_find(&process, path, sizeof(path)) ||
+		faccessat(process.dir_fd, "fd", R_OK, 0);
 	process_close(&process);
 	if (!ready)
 		return 0;
@@ -98,7 +100,8 @@ static int launch_poll(struct source *source, const struct sink *sink, int timeo
 	}
 	err = 0;
 	client_sample(&launch->client);
-	if (!launch->attached && (over || (!launch->ring->server_pid && launch->ring->client.bytes >= CLIENT_BYTES_MIN)))
+	if (!launch->attached &&
+	    (over || (!launch->ring->server_pid && launch->ring->client.bytes >= CLIENT_BYTES_MIN)))
 		err = client_report(&launch->client, sink, over);
 	if (!over)
 		usleep(STEP_US);
@@ -140,9 +143,13 @@ static int launch_set_environment(int ring_fd)
 	char *library = launch_find_library(), *value;
 
 	if (!library)
-		return log_fail(-ELIBACC, "cannot find " LIBRARY "; set INNOSCOPE_LIBRARY to its path");
+		return log_fail(-ELIBACC,
+				"cannot find " LIBRARY "; set INNOSCOPE_LIBRARY to its path");
 	if (strpbrk(library, " :")) {
-		log_fail(0, "LD_PRELOAD cannot name %s, which has a space or a colon; copy it elsewhere and set INNOSCOPE_LIBRARY", library);
+		log_fail(
+			0,
+			"LD_PRELOAD cannot name %s, which has a space or a colon; copy it elsewhere and set INNOSCOPE_LIBRARY",
+			library);
 		free(library);
 		return -EINVAL;
 	}
@@ -156,7 +163,8 @@ static int launch_set_environment(int ring_fd)
 	return 0;
 }
 
-int launch_open(char **argv, const struct live_options *options, pid_t *child, struct source **source)
+int launch_open(char **argv, const struct live_options *options, pid_t *child,
+		struct source **source)
 {
 	struct launch *launch = mem_zalloc(sizeof(*launch));
 	int fd = ring_create(), err;
@@ -182,7 +190,8 @@ int launch_open(char **argv, const struct live_options *options, pid_t *child, s
 		goto fail;
 	}
 	launch->child = *child;
-	client_start(&launch->client, &launch->ring->client, *child, argv[0], launch->options.origin);
+	client_start(&launch->client, &launch->ring->client, *child, argv[0],
+		     launch->options.origin);
 	*source = &launch->source;
 	return 0;
 fail:

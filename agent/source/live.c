@@ -28,7 +28,7 @@
 
 /* The counters are read, then the probes start, then the list is read: nothing falls between. */
 static const struct feed_ops *const feeds[] = {
-	&bpf_feed, &space_feed, &counter_feed, &preload_feed, &probe_feed, &wait_feed,
+	&bpf_feed,  &space_feed, &counter_feed, &preload_feed, &probe_feed, &wait_feed,
 	&send_feed, &lru_feed,	 &login_feed,	&check_feed,   &cost_feed,
 };
 
@@ -45,12 +45,12 @@ struct live {
 	bool key_requested, stopping, stopped, ended;
 };
 
-#define live_call_feeds(live, op, ...) \
-	do { \
-		for (size_t n = 0; n < ARRAY_SIZE(feeds); n++) { \
-			if ((live)->state[n] && feeds[n]->op) \
-				feeds[n]->op(&(live)->host, (live)->state[n], ##__VA_ARGS__); \
-		} \
+#define live_call_feeds(live, op, ...)                                                             \
+	do {                                                                                       \
+		for (size_t n = 0; n < ARRAY_SIZE(feeds); n++) {                                   \
+			if ((live)->state[n] && feeds[n]->op)                                      \
+				feeds[n]->op(&(live)->host, (live)->state[n], ##__VA_ARGS__);      \
+		}                                                                                  \
 	} while (0)
 
 struct origin origin_now(void)
@@ -63,7 +63,8 @@ void feed_emit(struct feed_host *host, const struct ev_header *ev)
 	struct live *live = container_of(host, struct live, host);
 
 	if (ev->type == EV_LRU_BEGIN)
-		live->pool_pages = (u64)((const struct ev_lru_begin *)ev)->length * host->layout.pool.instances;
+		live->pool_pages = (u64)((const struct ev_lru_begin *)ev)->length *
+				   host->layout.pool.instances;
 	live_call_feeds(live, observe, ev);
 	intake_put(&live->intake, ev);
 }
@@ -126,9 +127,11 @@ static u32 live_cover(const struct live *live)
 
 static void live_send_coverage(struct live *live, bool even_if_same)
 {
-	if (!even_if_same && live->coverage.active == live_cover(live) && live->coverage.shed == live->host.shed)
+	if (!even_if_same && live->coverage.active == live_cover(live) &&
+	    live->coverage.shed == live->host.shed)
 		return;
-	live->coverage = (struct ev_coverage){ EV_HEADER(EV_COVERAGE, ev_coverage), live_cover(live), live->host.shed };
+	live->coverage = (struct ev_coverage){ EV_HEADER(EV_COVERAGE, ev_coverage),
+					       live_cover(live), live->host.shed };
 	feed_emit(&live->host, &live->coverage.h);
 }
 
@@ -144,8 +147,10 @@ static void live_send_server(struct live *live)
 		.started_epoch_us = target->process.started_epoch_us,
 	};
 
-	text_valid_utf8(target->version, sizeof(target->version), server.version, sizeof(server.version));
-	text_valid_utf8(target->process.program, sizeof(target->process.program), server.program, sizeof(server.program));
+	text_valid_utf8(target->version, sizeof(target->version), server.version,
+			sizeof(server.version));
+	text_valid_utf8(target->process.program, sizeof(target->process.program), server.program,
+			sizeof(server.program));
 	feed_emit(&live->host, &server.h);
 }
 
@@ -248,7 +253,8 @@ static int live_poll(struct source *source, const struct sink *sink, int timeout
 		live_step(live);
 	}
 	if (live->stopping && !live->ended)
-		live_end(live, process_alive(&live->host.target->process) ? END_STOPPED : END_SERVER_EXITED);
+		live_end(live, process_alive(&live->host.target->process) ? END_STOPPED
+									  : END_SERVER_EXITED);
 	return live->intake.err ? live->intake.err : !live->ended;
 }
 
@@ -302,11 +308,15 @@ static int live_choose_source(struct feed_host *host)
 	if (host->source == SOURCE_AUTO)
 		host->source = obstacle && shared_find(process) >= 0 ? SOURCE_PRELOAD : SOURCE_EBPF;
 	if (host->source == SOURCE_EBPF && obstacle)
-		return log_fail(-EPERM, "cannot attach to pid %d: %s; %s, or start the server with libinnoscope.so",
-				process->pid, obstacle->what, obstacle->mend);
+		return log_fail(
+			-EPERM,
+			"cannot attach to pid %d: %s; %s, or start the server with libinnoscope.so",
+			process->pid, obstacle->what, obstacle->mend);
 	if (host->source == SOURCE_EBPF && !host->target->readable)
-		return log_fail(-EPERM, "cannot attach to pid %d: no permission to read it (root, or CAP_SYS_PTRACE and CAP_DAC_READ_SEARCH); run it with sudo",
-				process->pid);
+		return log_fail(
+			-EPERM,
+			"cannot attach to pid %d: no permission to read it (root, or CAP_SYS_PTRACE and CAP_DAC_READ_SEARCH); run it with sudo",
+			process->pid);
 	return 0;
 }
 

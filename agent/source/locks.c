@@ -79,18 +79,21 @@ static u64 query_number(MYSQL *mysql, const char *sql)
 static void round_add_process(struct round *round, MYSQL_ROW row)
 {
 	char text[INTAKE_TEXT_MAX];
-	size_t text_len = intake_text(row[4] ? row[4] : "", STATEMENT_TEXT_MAX, round->question->keep_literals, text);
+	size_t text_len = intake_text(row[4] ? row[4] : "", STATEMENT_TEXT_MAX,
+				      round->question->keep_literals, text);
 	size_t len = EV_ALIGN(sizeof(struct ev_process) + text_len + 1);
 	struct ev_process *ev = mem_zalloc(len);
 
 	ev->h = (struct ev_header){ .type = EV_PROCESS, .len = len };
 	ev->connection_id = number(row[0]);
-	text_valid_utf8(row[1] ? row[1] : "", sizeof(ev->command), ev->command, sizeof(ev->command));
+	text_valid_utf8(row[1] ? row[1] : "", sizeof(ev->command), ev->command,
+			sizeof(ev->command));
 	ev->seconds = number(row[2]);
 	text_valid_utf8(row[3] ? row[3] : "", sizeof(ev->state), ev->state, sizeof(ev->state));
 	memcpy(ev->text, text, text_len);
 	if (row[5])
-		ev->h.flags = PROCESS_F_TRANSACTION | (strcmp(row[5], "LOCK WAIT") ? 0 : PROCESS_F_LOCK_WAIT);
+		ev->h.flags = PROCESS_F_TRANSACTION |
+			      (strcmp(row[5], "LOCK WAIT") ? 0 : PROCESS_F_LOCK_WAIT);
 	ev->transaction_seconds = number(row[6]);
 	ev->rows_locked = number(row[7]);
 	free(map_put(&round->processes, ev->connection_id, ev));
@@ -104,7 +107,8 @@ static void round_involve(struct round *round, u64 id)
 		map_put(&round->involved, id, process);
 }
 
-static void round_add_hold(struct round *round, u64 holder, u64 waiter, enum hold_kind kind, u8 flags)
+static void round_add_hold(struct round *round, u64 holder, u64 waiter, enum hold_kind kind,
+			   u8 flags)
 {
 	struct ev_hold *hold;
 
@@ -132,7 +136,9 @@ static void round_ask_rows(struct round *round)
 
 static bool round_ask_metadata(struct round *round)
 {
-	MYSQL_RES *result = query_number(round->mysql, metadata_on_sql) == 1 ? query(round->mysql, metadata_sql) : NULL;
+	MYSQL_RES *result = query_number(round->mysql, metadata_on_sql) == 1
+				    ? query(round->mysql, metadata_sql)
+				    : NULL;
 	MYSQL_ROW row;
 
 	if (!result)
@@ -143,7 +149,8 @@ static bool round_ask_metadata(struct round *round)
 		if (holder)
 			holder->h.flags |= PROCESS_F_METADATA;
 		if (row[1])
-			round_add_hold(round, number(row[0]), number(row[1]), number(row[2]) ? HOLD_METADATA : HOLD_QUEUED, 0);
+			round_add_hold(round, number(row[0]), number(row[1]),
+				       number(row[2]) ? HOLD_METADATA : HOLD_QUEUED, 0);
 	}
 	mysql_free_result(result);
 	return true;
@@ -182,8 +189,10 @@ static bool mentions(const char *sql, const char *name, size_t len)
 /* The table that a statement wants for itself, or NULL if it is an ordinary one. */
 static const char *exclusive_table(const char *sql, size_t *len)
 {
-	static const char *const verbs[] = { "ALTER ", "DROP ", "TRUNCATE ", "RENAME ", "OPTIMIZE ", "CREATE ", "LOCK " };
-	static const char *const words[] = { "TABLE IF EXISTS ", "TABLE ", "TABLES ", " ON ", "TRUNCATE " };
+	static const char *const verbs[] = { "ALTER ",	  "DROP ",   "TRUNCATE ", "RENAME ",
+					     "OPTIMIZE ", "CREATE ", "LOCK " };
+	static const char *const words[] = { "TABLE IF EXISTS ", "TABLE ", "TABLES ", " ON ",
+					     "TRUNCATE " };
 	const char *name = NULL;
 	bool exclusive = false;
 
@@ -200,8 +209,10 @@ static void round_infer_queue(struct round *round, u64 holder, const char *table
 	size_t other;
 
 	map_for_each(waiter, &round->processes) {
-		if (!strcmp(waiter->state, METADATA_WAIT) && mentions(waiter->text, table, len) && !exclusive_table(waiter->text, &other))
-			round_add_hold(round, holder, waiter->connection_id, HOLD_QUEUED, HOLD_F_INFERRED);
+		if (!strcmp(waiter->state, METADATA_WAIT) && mentions(waiter->text, table, len) &&
+		    !exclusive_table(waiter->text, &other))
+			round_add_hold(round, holder, waiter->connection_id, HOLD_QUEUED,
+				       HOLD_F_INFERRED);
 	}
 }
 
@@ -212,14 +223,19 @@ static void round_infer_metadata(struct round *round)
 
 	map_for_each(waiter, &round->processes) {
 		size_t len = 0;
-		const char *table = strcmp(waiter->state, METADATA_WAIT) ? NULL : exclusive_table(waiter->text, &len);
+		const char *table = strcmp(waiter->state, METADATA_WAIT)
+					    ? NULL
+					    : exclusive_table(waiter->text, &len);
 
 		for (size_t i = 0; table && i < round->question->stalled_count; i++) {
-			const struct ev_process *holder = map_get(&round->processes, round->question->stalled[i]);
+			const struct ev_process *holder =
+				map_get(&round->processes, round->question->stalled[i]);
 
-			if (!holder || !(holder->h.flags & PROCESS_F_TRANSACTION) || !mentions(holder->text, table, len))
+			if (!holder || !(holder->h.flags & PROCESS_F_TRANSACTION) ||
+			    !mentions(holder->text, table, len))
 				continue;
-			round_add_hold(round, holder->connection_id, waiter->connection_id, HOLD_METADATA, HOLD_F_INFERRED);
+			round_add_hold(round, holder->connection_id, waiter->connection_id,
+				       HOLD_METADATA, HOLD_F_INFERRED);
 			round_infer_queue(round, holder->connection_id, table, len);
 		}
 	}

@@ -13,11 +13,11 @@
 #include "util/log.h"
 #include "util/mem.h"
 
-#define TIMEOUT_S      2
-#define ASK_PERIOD_US  USEC_PER_SEC
-#define ASK_AFTER_US   (300 * USEC_PER_MSEC)
+#define TIMEOUT_S     2
+#define ASK_PERIOD_US USEC_PER_SEC
+#define ASK_AFTER_US  (300 * USEC_PER_MSEC)
 /* Failed logins count against an account, and fill the error log. */
-#define RETRY_US       (60 * USEC_PER_SEC)
+#define RETRY_US (60 * USEC_PER_SEC)
 
 struct login_state {
 	const struct feed_host *host;
@@ -41,7 +41,8 @@ static bool login_connect(struct login_state *state)
 	/* By its own socket, whatever the option files say: they may name another server. */
 	if (!listener_find(process, inside, sizeof(inside)))
 		return false;
-	snprintf(path, sizeof(path), "/proc/%d/%s/%s", process->pid, inside[0] == '/' ? "root" : "cwd", inside);
+	snprintf(path, sizeof(path), "/proc/%d/%s/%s", process->pid,
+		 inside[0] == '/' ? "root" : "cwd", inside);
 	if (file)
 		mysql_options(state->mysql, MYSQL_READ_DEFAULT_FILE, file);
 	mysql_options(state->mysql, MYSQL_READ_DEFAULT_GROUP, "innoscope");
@@ -51,7 +52,8 @@ static bool login_connect(struct login_state *state)
 	mysql_options(state->mysql, MYSQL_OPT_READ_TIMEOUT, &timeout);
 	mysql_options(state->mysql, MYSQL_OPT_WRITE_TIMEOUT, &timeout);
 	mysql_options(state->mysql, MYSQL_SET_CHARSET_NAME, "utf8mb4");
-	return mysql_real_connect(state->mysql, "localhost", NULL, NULL, "information_schema", 0, path, 0) &&
+	return mysql_real_connect(state->mysql, "localhost", NULL, NULL, "information_schema", 0,
+				  path, 0) &&
 	       !mysql_query(state->mysql, "SET SESSION TRANSACTION READ ONLY") &&
 	       !mysql_query(state->mysql, "SET SESSION lock_wait_timeout = 1, autocommit = 1");
 }
@@ -70,7 +72,9 @@ static void *login_ask(void *data)
 	}
 	if (!connected || !locks_ask(state->mysql, &state->question, &state->answer)) {
 		snprintf(state->error, sizeof(state->error), "%s",
-			 state->mysql && mysql_errno(state->mysql) ? mysql_error(state->mysql) : "the server has no Unix socket");
+			 state->mysql && mysql_errno(state->mysql)
+				 ? mysql_error(state->mysql)
+				 : "the server has no Unix socket");
 		mysql_close(state->mysql);
 		state->mysql = NULL;
 	}
@@ -84,7 +88,8 @@ static int login_open(struct feed_host *host, void *data)
 	if (!host->options->login)
 		return 0;
 	if (host->options->login_file && access(host->options->login_file, R_OK))
-		return log_fail(-errno, "cannot read %s: %s", host->options->login_file, strerror(errno));
+		return log_fail(-errno, "cannot read %s: %s", host->options->login_file,
+				strerror(errno));
 	state->host = host;
 	state->question = (struct locks_question){ .flavor = host->target->flavor,
 						   .keep_literals = host->options->keep_literals,
@@ -98,7 +103,8 @@ static void login_take_answer(struct feed_host *host, struct login_state *state)
 		feed_emit(host, state->answer.events[i]);
 	locks_answer_free(&state->answer);
 	if (state->error[0]) {
-		feed_note(host, "The login failed (%s), so what a stall holds up is unknown.", state->error);
+		feed_note(host, "The login failed (%s), so what a stall holds up is unknown.",
+			  state->error);
 		state->next_us += RETRY_US;
 	}
 	state->error[0] = '\0';
@@ -120,7 +126,8 @@ static void login_tick(struct feed_host *host, void *data, u64 now_us)
 	question->stalled_count = 0;
 	map_for_each(sender, &host->senders) {
 		if (sender->connection_id != UNKNOWN64 && now_us >= sender->first_us + ASK_AFTER_US)
-			*mem_push(question->stalled, question->stalled_count) = sender->connection_id;
+			*mem_push(question->stalled, question->stalled_count) =
+				sender->connection_id;
 	}
 	/* The first round tells at once whether the login works. */
 	if (!question->stalled_count && !question->asked && state->next_us)

@@ -28,7 +28,8 @@ static void lru_send(struct feed_host *host, struct lru_state *state, u32 keep)
 	u32 count = state->count - keep;
 
 	state->batch.h = (struct ev_header){ .type = EV_LRU_PAGES,
-					     .len = sizeof(struct ev_lru_pages) + count * sizeof(struct lru_page) };
+					     .len = sizeof(struct ev_lru_pages) +
+						    count * sizeof(struct lru_page) };
 	if (count)
 		feed_emit(host, &state->batch.h);
 	for (u32 i = 0; i < keep; i++) {
@@ -52,7 +53,10 @@ static bool lru_begin(struct feed_host *host, struct lru_state *state)
 	pool_read_settings(host->target, pool, setting);
 	begin.instance = state->instance;
 	begin.instances = pool->instances;
-	begin.capacity = MIN(instance.capacity == UNKNOWN64 ? setting[SET_POOL_PAGES] / pool->instances : instance.capacity, UNKNOWN32);
+	begin.capacity =
+		MIN(instance.capacity == UNKNOWN64 ? setting[SET_POOL_PAGES] / pool->instances
+						   : instance.capacity,
+		    UNKNOWN32);
 	begin.length = state->length = instance.counter[CTR_LRU_LEN];
 	begin.free_length = instance.counter[CTR_FREE_LEN];
 	begin.clock = instance.counter[CTR_EVICTIONS] & LRU_CLOCK_MASK;
@@ -87,11 +91,16 @@ static u64 lru_back_up(const struct feed_host *host, struct lru_state *state)
 		if (pool_read_page(host->target, pool, state->trail[last], &page) &&
 		    page.page.page == lru_batch(state)[last].page &&
 		    !((page.page.stamp ^ lru_batch(state)[last].stamp) & LRU_CLOCK_MASK) &&
-		    pool_read_page(host->target, pool, page.previous, &before) && before.next == state->trail[last])
+		    pool_read_page(host->target, pool, page.previous, &before) &&
+		    before.next == state->trail[last])
 			return page.next;
 	}
 	state->count = 0;
-	return state->sent ? 0 : process_read_number(&host->target->process, pool->base + state->instance * pool->stride + pool->head, sizeof(u64));
+	return state->sent ? 0
+			   : process_read_number(&host->target->process,
+						 pool->base + state->instance * pool->stride +
+							 pool->head,
+						 sizeof(u64));
 }
 
 static void lru_drain(struct feed_host *host, void *data)

@@ -30,31 +30,44 @@ static int preload_open(struct feed_host *host, void *data)
 	if (host->source != SOURCE_PRELOAD)
 		return 0;
 	snprintf(path, sizeof(path), "fd/%d", shared_find(process));
-	fd = host->options->ring_fd ? dup(host->options->ring_fd) : file_open_regular(process->dir_fd, path);
+	fd = host->options->ring_fd ? dup(host->options->ring_fd)
+				    : file_open_regular(process->dir_fd, path);
 	snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
 	state->fd = fd < 0 ? -1 : open(path, O_RDWR | O_CLOEXEC);
 	if (fd >= 0)
 		close(fd);
 	if (state->fd < 0)
-		return log_fail(-ENOENT, "pid %d has no libinnoscope.so that this user can reach; 'innoscope doctor' says why", process->pid);
+		return log_fail(
+			-ENOENT,
+			"pid %d has no libinnoscope.so that this user can reach; 'innoscope doctor' says why",
+			process->pid);
 	if (flock(state->fd, LOCK_EX | LOCK_NB))
-		return log_fail(-EBUSY, "another innoscope is already reading the library in pid %d", process->pid);
+		return log_fail(-EBUSY,
+				"another innoscope is already reading the library in pid %d",
+				process->pid);
 	state->ring = ring_map(state->fd);
 	if (!state->ring)
-		return log_fail(-EPROTO, "pid %d has the libinnoscope.so of another release; restart it with this one's", process->pid);
+		return log_fail(
+			-EPROTO,
+			"pid %d has the libinnoscope.so of another release; restart it with this one's",
+			process->pid);
 	host->cover |= COVER_READS | COVER_READ_KIND | COVER_SENDS | COVER_STATEMENTS;
 	state->tail = state->ring->tail;
 	/* A ring that was on from the server's start has missed no wait. */
 	state->search = !host->options->ring_fd;
 	if (host->options->accesses)
-		feed_note(host, "Page accesses cannot be seen through the preload library; --accesses needs eBPF.");
+		feed_note(
+			host,
+			"Page accesses cannot be seen through the preload library; --accesses needs eBPF.");
 	return 1;
 }
 
-static void preload_read(struct feed_host *host, struct preload_state *state, const struct shared_record *record)
+static void preload_read(struct feed_host *host, struct preload_state *state,
+			 const struct shared_record *record)
 {
 	const struct ev_file_read *read = &record->read;
-	const struct datafile *file = datadir_resolve(host->datadir, read->inode, read->fd, read->offset);
+	const struct datafile *file =
+		datadir_resolve(host->datadir, read->inode, read->fd, read->offset);
 	struct ev_page page = { .h = read->h };
 	struct ev_read_time time = { read->h, record->extra };
 
@@ -79,7 +92,10 @@ static void preload_read(struct feed_host *host, struct preload_state *state, co
 static void preload_statement(struct feed_host *host, struct shared_record *record)
 {
 	u32 offset = host->layout.thd.command;
-	u64 command = offset && !record->statement.text[0] ? process_read_number(&host->target->process, record->extra + offset, sizeof(u32)) : 0;
+	u64 command = offset && !record->statement.text[0]
+			      ? process_read_number(&host->target->process, record->extra + offset,
+						    sizeof(u32))
+			      : 0;
 
 	if (command == COMMAND_BINLOG_DUMP || command == COMMAND_BINLOG_DUMP_GTID)
 		record->statement.kind = THREAD_BINLOG_DUMP;
@@ -102,7 +118,8 @@ static void preload_drain(struct feed_host *host, void *data)
 	u64 now_us = clock_now_us(), lost, malformed = 0;
 	struct shared_record record;
 
-	for (u32 n = 0; n < DRAIN_RECORDS_MAX && ring_take(state->ring, &state->tail, &record); n++) {
+	for (u32 n = 0; n < DRAIN_RECORDS_MAX && ring_take(state->ring, &state->tail, &record);
+	     n++) {
 		/* A time in the future would hold up the whole stream. */
 		if (record.h.ts_us > now_us)
 			now_us = clock_now_us();
@@ -131,8 +148,9 @@ static void preload_adopt(struct feed_host *host, const struct shared_wait *shar
 
 	memcpy(&slot, shared, sizeof(slot));
 	/* If the thread left meanwhile, the copy may be torn; the ring has what it did next. */
-	if (__atomic_load_n(&shared->state, __ATOMIC_ACQUIRE) != SLOT_WAITING || shared->wait.h.ts_us != wait.h.ts_us ||
-	    wait.h.type != EV_SEND_WAIT || !shared_record_valid(&wait) || slot.statement.h.type != EV_STATEMENT ||
+	if (__atomic_load_n(&shared->state, __ATOMIC_ACQUIRE) != SLOT_WAITING ||
+	    shared->wait.h.ts_us != wait.h.ts_us || wait.h.type != EV_SEND_WAIT ||
+	    !shared_record_valid(&wait) || slot.statement.h.type != EV_STATEMENT ||
 	    !shared_record_valid(&slot.statement) || map_get(&host->senders, wait.wait.socket))
 		return;
 	wait.h.flags = WAIT_F_FOUND;

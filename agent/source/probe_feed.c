@@ -8,7 +8,7 @@
 
 /* The default is an average that lets an incident be traced whole; a user's own budget is a cap. */
 #define DEFAULT_BUDGET_PERCENT 3
-#define DEFAULT_WINDOW_S 200
+#define DEFAULT_WINDOW_S       200
 /* Measured on the bare trap: the program and a cold cache add this much in a server. */
 #define HIT_FACTOR     1.1
 #define STEPPED_FACTOR 3
@@ -20,8 +20,9 @@
 #define TIMING_PERIOD_US   (60 * USEC_PER_SEC)
 
 static const enum probe_group groups[SITE_ROLES] = {
-	[SITE_INSERT] = GROUP_READS,	 [SITE_MOVE] = GROUP_MOVES,   [SITE_EVICT] = GROUP_EVICTIONS,
-	[SITE_CHECK] = GROUP_ACCESSES,	 [SITE_GET] = GROUP_ACCESSES, [SITE_GET_AGAIN] = GROUP_ACCESSES,
+	[SITE_INSERT] = GROUP_READS,	   [SITE_MOVE] = GROUP_MOVES,
+	[SITE_EVICT] = GROUP_EVICTIONS,	   [SITE_CHECK] = GROUP_ACCESSES,
+	[SITE_GET] = GROUP_ACCESSES,	   [SITE_GET_AGAIN] = GROUP_ACCESSES,
 	[SITE_GET_KNOWN] = GROUP_ACCESSES, [SITE_WAIT_END] = GROUP_READS,
 };
 
@@ -38,7 +39,8 @@ struct probe_state {
 	u64 demand_reads, timed_reads, timing_us;
 };
 
-static bool probe_is_wanted(const struct feed_host *host, const struct probe_state *state, const struct site *site)
+static bool probe_is_wanted(const struct feed_host *host, const struct probe_state *state,
+			    const struct site *site)
 {
 	enum probe_group group = groups[site->role];
 
@@ -64,10 +66,16 @@ static void probe_sync(struct feed_host *host, struct probe_state *state)
 		if (!wanted) {
 			uprobe_detach(state->links[i]);
 			state->links[i] = NULL;
-		} else if (!state->links[i] && !(state->links[i] = uprobe_attach(host, site)) && site->cover) {
+		} else if (!state->links[i] && !(state->links[i] = uprobe_attach(host, site)) &&
+			   site->cover) {
 			state->refused |= 1U << group;
-			feed_note(host, "The kernel refused a uprobe (%s%s), so the pool is seen through its counters.",
-				  strerror(errno), errno == EACCES || errno == EPERM ? "; this kernel asks for CAP_SYS_ADMIN" : "");
+			feed_note(
+				host,
+				"The kernel refused a uprobe (%s%s), so the pool is seen through its counters.",
+				strerror(errno),
+				errno == EACCES || errno == EPERM
+					? "; this kernel asks for CAP_SYS_ADMIN"
+					: "");
 		}
 		*(state->links[i] ? &on : &off) |= site->cover;
 	}
@@ -88,7 +96,8 @@ static int probe_open(struct feed_host *host, void *data)
 		const struct site *site = &host->layout.sites[i];
 
 		if (site->cover)
-			state->hit_ns[groups[site->role]] = hit_ns * (site->stepped ? STEPPED_FACTOR : 1);
+			state->hit_ns[groups[site->role]] =
+				hit_ns * (site->stepped ? STEPPED_FACTOR : 1);
 		if (site->role == SITE_MOVE)
 			state->move_group = GROUP_MOVES;
 	}
@@ -102,7 +111,8 @@ static void probe_restate(struct feed_host *host, void *data)
 	host->bpf->bss->config.pool_on = true;
 }
 
-static void probe_govern(struct feed_host *host, struct probe_state *state, const struct ev_cost *cost)
+static void probe_govern(struct feed_host *host, struct probe_state *state,
+			 const struct ev_cost *cost)
 {
 	static const enum counter proxies[PROBE_GROUPS] = {
 		[GROUP_ACCESSES] = CTR_REQUESTS,
@@ -116,7 +126,8 @@ static void probe_govern(struct feed_host *host, struct probe_state *state, cons
 
 	for (int group = 0; group < PROBE_GROUPS; group++) {
 		u64 total = state->counters[proxies[group]];
-		double count = total > state->counted[group] ? (double)(total - state->counted[group]) : 0;
+		double count =
+			total > state->counted[group] ? (double)(total - state->counted[group]) : 0;
 		double hits = (double)state->hits[group];
 
 		if (shed >> group & 1)
@@ -131,10 +142,13 @@ static void probe_govern(struct feed_host *host, struct probe_state *state, cons
 		cost_ns[GROUP_ACCESSES] = 0;
 	/* A server that uses less than one core has time to spare, and is charged as if for one. */
 	governor_step(&state->governor, cost_ns,
-		      (percent ? percent : DEFAULT_BUDGET_PERCENT) * 10 * (double)MAX(busy_us, cost->span_us));
+		      (percent ? percent : DEFAULT_BUDGET_PERCENT) * 10 *
+			      (double)MAX(busy_us, cost->span_us));
 	if (state->governor.shed & ~shed)
-		feed_note(host, "Probes were switched off to keep their cost under %g%% (--max-overhead).",
-			  percent ? percent : DEFAULT_BUDGET_PERCENT);
+		feed_note(
+			host,
+			"Probes were switched off to keep their cost under %g%% (--max-overhead).",
+			percent ? percent : DEFAULT_BUDGET_PERCENT);
 }
 
 static void probe_observe(struct feed_host *host, void *data, const struct ev_header *ev)
@@ -142,9 +156,10 @@ static void probe_observe(struct feed_host *host, void *data, const struct ev_he
 	struct probe_state *state = data;
 
 	if (event_is_page(ev)) {
-		enum probe_group group = ev->type == EV_PAGE_ACCESS ? GROUP_ACCESSES :
-					 ev->type == EV_PAGE_EVICT ? GROUP_EVICTIONS :
-					 ev->type == EV_PAGE_MOVE ? state->move_group : GROUP_READS;
+		enum probe_group group = ev->type == EV_PAGE_ACCESS  ? GROUP_ACCESSES
+					 : ev->type == EV_PAGE_EVICT ? GROUP_EVICTIONS
+					 : ev->type == EV_PAGE_MOVE  ? state->move_group
+								     : GROUP_READS;
 
 		state->hits[group]++;
 		host->probe_cpu_ns += (u64)state->hit_ns[group];
@@ -152,7 +167,8 @@ static void probe_observe(struct feed_host *host, void *data, const struct ev_he
 	} else if (ev->type == EV_READ_TIME) {
 		state->timed_reads++;
 	} else if (ev->type == EV_COUNTERS) {
-		memcpy(state->counters, ((const struct ev_values *)ev)->value, sizeof(state->counters));
+		memcpy(state->counters, ((const struct ev_values *)ev)->value,
+		       sizeof(state->counters));
 	} else if (ev->type == EV_COST) {
 		probe_govern(host, state, (const void *)ev);
 	}
@@ -163,7 +179,8 @@ static void probe_tick(struct feed_host *host, void *data, u64 now_us)
 	struct probe_config *config = &host->bpf->bss->config;
 	struct probe_state *state = data;
 
-	if (config->time_reads && (state->timed_reads >= TIMING_SAMPLES || now_us - state->timing_us >= TIMING_US)) {
+	if (config->time_reads &&
+	    (state->timed_reads >= TIMING_SAMPLES || now_us - state->timing_us >= TIMING_US)) {
 		config->time_reads = false;
 		state->demand_reads = 0;
 	} else if (!config->time_reads && state->demand_reads >= TIMING_AFTER_READS &&

@@ -23,7 +23,7 @@ struct replay {
 	size_t part_count, next_part;
 	struct reader reader;
 	u64 bytes_total, bytes_before;
-	u64 epoch_us;	     /* of the stream's time 0 */
+	u64 epoch_us;	    /* of the stream's time 0 */
 	u64 chunk_epoch_us; /* of the recording being read */
 	u64 now_us, to_us;
 	bool recording; /* events came since the last EV_END */
@@ -50,15 +50,16 @@ static int replay_add_part(struct replay *replay, char *path, bool alone)
 	struct chunk chunk;
 
 	if (!err && reader_next(&replay->reader, &chunk)) {
-		*mem_push(replay->parts, replay->part_count) = (struct part){
-			path, replay->reader.size, chunk.header.epoch_us + chunk.header.first_us
-		};
+		*mem_push(replay->parts, replay->part_count) =
+			(struct part){ path, replay->reader.size,
+				       chunk.header.epoch_us + chunk.header.first_us };
 		if (replay->part_count == 1)
 			replay->epoch_us = replay->parts[0].first_epoch_us;
 		return 0;
 	}
 	if (!err && alone)
-		err = log_fail(-ENODATA, "%s is incomplete: it holds no whole chunk of events", path);
+		err = log_fail(-ENODATA, "%s is incomplete: it holds no whole chunk of events",
+			       path);
 	free(path);
 	return alone || err != -EINVAL ? err : 0;
 }
@@ -76,12 +77,14 @@ static int replay_add_directory(struct replay *replay, const char *path)
 		return log_fail(count, "cannot open %s: %s", path, strerror(-count));
 	for (int i = 0; i < count; i++) {
 		if (!err)
-			err = replay_add_part(replay, mem_printf("%s/%s", path, files[i]->d_name), false);
+			err = replay_add_part(replay, mem_printf("%s/%s", path, files[i]->d_name),
+					      false);
 		free(files[i]);
 	}
 	free(files);
 	if (!err && !replay->part_count)
-		return log_fail(-ENODATA, "%s is a directory with no innoscope capture in it", path);
+		return log_fail(-ENODATA, "%s is a directory with no innoscope capture in it",
+				path);
 	return err;
 }
 
@@ -163,7 +166,8 @@ static int replay_chunk(struct replay *replay, const struct sink *sink, const st
 	replay->chunk_epoch_us = chunk->header.epoch_us;
 	reader_unpack(&replay->reader, chunk, replay->raw, &replay->codec);
 	for (; !err && codec_decode(&replay->codec, &replay->event) > 0; count++) {
-		ev->ts_us = MAX(replay_time(replay, chunk->header.epoch_us + ev->ts_us), replay->now_us);
+		ev->ts_us = MAX(replay_time(replay, chunk->header.epoch_us + ev->ts_us),
+				replay->now_us);
 		if (ev->ts_us > replay->to_us)
 			return replay_end_window(replay, sink);
 		replay->now_us = ev->ts_us;
@@ -228,10 +232,11 @@ static int replay_set_window(struct replay *replay, const struct moment *from,
 	*from_us = moment_resolve(from, replay->epoch_us, end_us);
 	replay->to_us = to->kind ? moment_resolve(to, replay->epoch_us, end_us) : UNKNOWN64;
 	if (*from_us > end_us || *from_us >= replay->to_us)
-		return log_fail(-ERANGE,
-				"--from and --to leave nothing of the capture, which runs from %s to %s (%s)",
-				units_clock(replay->epoch_us).s, units_clock(replay->epoch_us + end_us).s,
-				units_duration(end_us).s);
+		return log_fail(
+			-ERANGE,
+			"--from and --to leave nothing of the capture, which runs from %s to %s (%s)",
+			units_clock(replay->epoch_us).s, units_clock(replay->epoch_us + end_us).s,
+			units_duration(end_us).s);
 	return replay_seek(replay, *from_us);
 }
 

@@ -18,7 +18,8 @@
 
 static bool state_get(const struct feed_host *host, u32 tid, struct thread_state *state)
 {
-	return !bpf_map__lookup_elem(host->bpf->maps.threads, &tid, sizeof(tid), state, sizeof(*state), 0);
+	return !bpf_map__lookup_elem(host->bpf->maps.threads, &tid, sizeof(tid), state,
+				     sizeof(*state), 0);
 }
 
 static void send_adopt(struct feed_host *host, const struct thread_sighting *seen, u64 listed_us)
@@ -35,12 +36,15 @@ static void send_adopt(struct feed_host *host, const struct thread_sighting *see
 	if (!state.socket || map_get(&host->senders, state.socket))
 		return;
 	if (host->layout.thd.tls)
-		state.thd = process_read_number(process, seen->thread_pointer + host->layout.thd.tls, sizeof(u64));
+		state.thd = process_read_number(
+			process, seen->thread_pointer + host->layout.thd.tls, sizeof(u64));
 	thread_read_statement(process, &host->layout.thd, state.thd, &statement);
 	state.query_id = statement.ev.query_id;
-	state.wait_start_us = state.last_send_us = listed_us - (seen->asleep_us < listed_us ? seen->asleep_us : 0);
+	state.wait_start_us = state.last_send_us =
+		listed_us - (seen->asleep_us < listed_us ? seen->asleep_us : 0);
 	/* A thread that the probe already knows has its wait in the ring, unless that lost it. */
-	if (bpf_map__update_elem(host->bpf->maps.threads, &tid, sizeof(tid), &state, sizeof(state), BPF_NOEXIST) &&
+	if (bpf_map__update_elem(host->bpf->maps.threads, &tid, sizeof(tid), &state, sizeof(state),
+				 BPF_NOEXIST) &&
 	    (!state_get(host, tid, &state) || !state.wait_start_us))
 		return;
 	statement.ev.h.tid = wait.h.tid = tid;
@@ -100,7 +104,8 @@ static void send_end_wait(struct feed_host *host, const struct sender *sender, u
 	resume.waited_us = sender->away_us - sender->wait_start_us;
 	resume.queued = UNKNOWN32;
 	resume.outcome = SEND_KILLED;
-	if (sender->timeout_ms != UNKNOWN32 && resume.waited_us + 10 * USEC_PER_MSEC >= timeout_us) {
+	if (sender->timeout_ms != UNKNOWN32 &&
+	    resume.waited_us + 10 * USEC_PER_MSEC >= timeout_us) {
 		resume.outcome = SEND_TIMEOUT;
 		resume.waited_us = timeout_us;
 	}
@@ -140,7 +145,8 @@ static bool send_is_over(const struct feed_host *host, const struct sender *send
 	if (activity == ACTIVITY_GONE || activity == ACTIVITY_READS)
 		return true;
 	if (state->thd && thd->query_id &&
-	    process_read_number(process, state->thd + thd->query_id, sizeof(u64)) != state->query_id)
+	    process_read_number(process, state->thd + thd->query_id, sizeof(u64)) !=
+		    state->query_id)
 		return true;
 	if (state->thd && (state->named_query || !state->named))
 		return !process_read_number(process, state->thd + thd->query, sizeof(u64));
@@ -158,10 +164,12 @@ static void send_look(struct feed_host *host, struct sender *sender, u64 now_us,
 		return;
 	}
 	/* In any other state the ring has the news, or had lost it by the time that it is stale. */
-	if (!state_get(host, sender->tid, &state) || state.socket != sender->socket || !state.stalled) {
+	if (!state_get(host, sender->tid, &state) || state.socket != sender->socket ||
+	    !state.stalled) {
 		if (now_us - sender->last_us < QUIET_US)
 			return;
-		state = (struct thread_state){ .bytes = sender->bytes, .last_send_us = sender->last_us };
+		state = (struct thread_state){ .bytes = sender->bytes,
+					       .last_send_us = sender->last_us };
 	} else if (state.wait_start_us || !send_is_over(host, sender, &state, now_us) ||
 		   !state_get(host, sender->tid, &state) || state.wait_start_us || !state.stalled) {
 		return;

@@ -14,7 +14,8 @@ static void shared_visit(void *ctx, u32 fd)
 	char path[32], link[64] = "";
 
 	snprintf(path, sizeof(path), "fd/%u", fd);
-	if (search->fd < 0 && readlinkat(search->process->dir_fd, path, link, sizeof(link) - 1) > 0 &&
+	if (search->fd < 0 &&
+	    readlinkat(search->process->dir_fd, path, link, sizeof(link) - 1) > 0 &&
 	    !strcmp(link, "/memfd:" SHARED_NAME " (deleted)"))
 		search->fd = (int)fd;
 }
@@ -37,7 +38,8 @@ bool shared_record_valid(struct shared_record *record)
 	case EV_STATEMENT:
 		return event_valid(&record->h) && record->statement.kind <= THREAD_BACKGROUND;
 	case EV_SEND_WAIT:
-		return event_valid(&record->h) && record->h.len == sizeof(record->wait) && !record->wait.earlier_us;
+		return event_valid(&record->h) && record->h.len == sizeof(record->wait) &&
+		       !record->wait.earlier_us;
 	case EV_SEND_RESUME:
 		return event_valid(&record->h) && record->h.len == sizeof(record->resume);
 	case EV_SEND_DONE:

@@ -29,11 +29,12 @@ struct space_state {
 	u64 retry_us, retried_us;
 };
 
-static void space_say(struct space_state *state, struct mention *mention, const struct datafile *file, bool dropped)
+static void space_say(struct space_state *state, struct mention *mention,
+		      const struct datafile *file, bool dropped)
 {
-	static const char *const kinds[] = {
-		[SPACE_SYSTEM] = "(system)", [SPACE_UNDO] = "(undo)", [SPACE_TEMPORARY] = "(temporary)"
-	};
+	static const char *const kinds[] = { [SPACE_SYSTEM] = "(system)",
+					     [SPACE_UNDO] = "(undo)",
+					     [SPACE_TEMPORARY] = "(temporary)" };
 	union {
 		struct ev_space ev;
 		u8 bytes[sizeof(struct ev_space) + DATAFILE_NAME_MAX];
@@ -43,13 +44,17 @@ static void space_say(struct space_state *state, struct mention *mention, const 
 
 	ev->space = mention->space;
 	ev->kind = file ? file->kind : datafile_kind_by_id(state->host->target->flavor, ev->space);
-	ev->pages = file && !dropped && ev->kind != SPACE_SYSTEM ? datadir_pages(&state->datadir, file) : UNKNOWN32;
+	ev->pages = file && !dropped && ev->kind != SPACE_SYSTEM
+			    ? datadir_pages(&state->datadir, file)
+			    : UNKNOWN32;
 	ev->page_size = file ? file->page_size : UNKNOWN32;
 	name = file && file->name[0] ? file->name : kinds[ev->kind];
 	ev->h = (struct ev_header){
 		.type = EV_SPACE,
 		.flags = dropped ? SPACE_F_DROPPED : 0,
-		.len = EV_ALIGN(sizeof(*ev) + text_valid_utf8(name, strlen(name), ev->name, DATAFILE_NAME_MAX) + 1),
+		.len = EV_ALIGN(sizeof(*ev) +
+				text_valid_utf8(name, strlen(name), ev->name, DATAFILE_NAME_MAX) +
+				1),
 	};
 	state->unnamed -= !mention->pages;
 	mention->pages = MAX(ev->pages, 1);
@@ -100,7 +105,8 @@ static void space_observe(struct feed_host *host, void *data, const struct ev_he
 
 	(void)host;
 	if (event_is_page(ev))
-		space_mention(state, ((const struct ev_page *)ev)->page, ev->type == EV_PAGE_READ || ev->type == EV_PAGE_EVICT);
+		space_mention(state, ((const struct ev_page *)ev)->page,
+			      ev->type == EV_PAGE_READ || ev->type == EV_PAGE_EVICT);
 	for (size_t i = 0; ev->type == EV_LRU_PAGES && i < event_lru_page_count(list); i++)
 		space_mention(state, list->pages[i].page, false);
 }
@@ -109,7 +115,8 @@ static void space_observe(struct feed_host *host, void *data, const struct ev_he
 static void space_search(struct space_state *state, u64 now_us, u64 slice_us)
 {
 	datadir_refresh(&state->datadir);
-	if (!state->unnamed || !datadir_identify(&state->datadir, false, state->hint, now_us + slice_us) ||
+	if (!state->unnamed ||
+	    !datadir_identify(&state->datadir, false, state->hint, now_us + slice_us) ||
 	    !state->unnamed || now_us - state->retried_us < state->retry_us)
 		return;
 	state->retried_us = now_us;
@@ -160,7 +167,9 @@ static int space_open(struct feed_host *host, void *data)
 	};
 	host->datadir = &state->datadir;
 	if (!datadir_open(&state->datadir))
-		feed_note(host, "The data directory is closed to this user, so tables go by their tablespace ids.");
+		feed_note(
+			host,
+			"The data directory is closed to this user, so tables go by their tablespace ids.");
 	/* Most servers have few enough files to know them all before the first event. */
 	datadir_identify(&state->datadir, false, 0, clock_now_us() + SLICE_US);
 	return 1;

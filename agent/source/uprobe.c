@@ -25,7 +25,8 @@ struct bpf_link *uprobe_attach(const struct feed_host *host, const struct site *
 
 	/* The file that was decoded, whatever has happened to its name; in this process alone. */
 	snprintf(path, sizeof(path), "/proc/self/fd/%d", host->target->exe_fd);
-	return bpf_program__attach_uprobe(programs[site->role], false, host->target->process.pid, path,
+	return bpf_program__attach_uprobe(programs[site->role], false, host->target->process.pid,
+					  path,
 					  image_file_offset(host->target->image, site->address));
 }
 
@@ -72,7 +73,8 @@ double uprobe_measure(const struct feed_host *host)
 	struct bpf_link *link;
 
 	dl_iterate_phdr(specimen_offset, &offset);
-	link = bpf_program__attach_uprobe(host->bpf->progs.on_evict, false, getpid(), "/proc/self/exe", offset);
+	link = bpf_program__attach_uprobe(host->bpf->progs.on_evict, false, getpid(),
+					  "/proc/self/exe", offset);
 	if (!link)
 		return 0;
 	for (int round = 0; round < MEASURE_ROUNDS; round++) {

@@ -11,7 +11,7 @@
 #define SAMPLE_US	     (90 * USEC_PER_MSEC)
 #define SAMPLE_US_PER_SENDER 1000
 /* Finding a local peer means reading every process's descriptors, so only real stalls get it. */
-#define OWNER_AFTER_US	(200 * USEC_PER_MSEC)
+#define OWNER_AFTER_US	 (200 * USEC_PER_MSEC)
 #define OWNER_TIME_SHARE 50
 /* The library's events end a statement, unless its thread goes on to serve other connections. */
 #define ABANDONED_US (2 * USEC_PER_SEC)
@@ -26,7 +26,9 @@ static int wait_open(struct feed_host *host, void *data)
 	struct wait_state *state = data;
 
 	if (!socket_diag_open(&state->diag, &host->target->process))
-		feed_note(host, "The server's network namespace is closed to this user (CAP_SYS_ADMIN opens it), so the peer and cause of a TCP stall are unknown.");
+		feed_note(
+			host,
+			"The server's network namespace is closed to this user (CAP_SYS_ADMIN opens it), so the peer and cause of a TCP stall are unknown.");
 	return 1;
 }
 
@@ -36,7 +38,8 @@ static void wait_begin(struct feed_host *host, const struct ev_send_wait *wait)
 
 	if (!sender && map_count(&host->senders) < THREADS_MAX) {
 		sender = mem_zalloc(sizeof(*sender));
-		*sender = (struct sender){ .socket = wait->socket, .timeout_ms = UNKNOWN32,
+		*sender = (struct sender){ .socket = wait->socket,
+					   .timeout_ms = UNKNOWN32,
 					   .first_us = wait->h.ts_us - wait->earlier_us };
 		map_put(&host->senders, wait->socket, sender);
 	}
@@ -61,7 +64,8 @@ static void wait_observe(struct feed_host *host, void *data, const struct ev_hea
 		free(map_remove(&host->senders, ((const struct ev_send_done *)ev)->socket));
 	} else if (ev->type == EV_SEND_RESUME && resume->outcome != SEND_OK) {
 		free(map_remove(&host->senders, resume->socket));
-	} else if (ev->type == EV_SEND_RESUME && (sender = map_get(&host->senders, resume->socket))) {
+	} else if (ev->type == EV_SEND_RESUME &&
+		   (sender = map_get(&host->senders, resume->socket))) {
 		sender->wait_start_us = 0;
 		sender->last_us = ev->ts_us;
 	}
@@ -74,8 +78,10 @@ static void wait_restate(struct feed_host *host, void *data)
 
 	(void)data;
 	map_for_each(sender, &host->senders) {
-		struct ev_send_wait wait = { EV_HEADER(EV_SEND_WAIT, ev_send_wait), sender->socket, sender->bytes,
-					     now_us - MIN(sender->wait_start_us, now_us), UNKNOWN32, UNKNOWN32 };
+		struct ev_send_wait wait = {
+			EV_HEADER(EV_SEND_WAIT, ev_send_wait),	     sender->socket, sender->bytes,
+			now_us - MIN(sender->wait_start_us, now_us), UNKNOWN32,	     UNKNOWN32
+		};
 
 		sender->peer_said = false;
 		wait.h.flags = WAIT_F_RESTATED;
@@ -87,13 +93,18 @@ static void wait_restate(struct feed_host *host, void *data)
 
 static void wait_abandon(struct feed_host *host, const struct sender *sender, u64 now_us)
 {
-	struct ev_send_done done = { EV_HEADER(EV_SEND_DONE, ev_send_done), sender->socket, sender->bytes,
-				     now_us - sender->last_us, SEND_OK, 0 };
+	struct ev_send_done done = { EV_HEADER(EV_SEND_DONE, ev_send_done),
+				     sender->socket,
+				     sender->bytes,
+				     now_us - sender->last_us,
+				     SEND_OK,
+				     0 };
 
 	feed_emit(host, &done.h);
 }
 
-static void wait_sample(struct feed_host *host, struct wait_state *state, struct sender *sender, u64 now_us)
+static void wait_sample(struct feed_host *host, struct wait_state *state, struct sender *sender,
+			u64 now_us)
 {
 	struct socket_view view;
 	bool found = socket_look(&state->diag, sender->socket, &view);
@@ -110,9 +121,12 @@ static void wait_sample(struct feed_host *host, struct wait_state *state, struct
 	if (!found || sender->peer_said)
 		return;
 	if (!sender->peer.h.len)
-		sender->peer = (struct ev_peer){ .h = EV_HEADER(EV_PEER, ev_peer), .socket = sender->socket,
-						 .pid = UNKNOWN32, .family = view.state.family };
-	text_valid_utf8(view.address, sizeof(view.address), sender->peer.address, sizeof(sender->peer.address));
+		sender->peer = (struct ev_peer){ .h = EV_HEADER(EV_PEER, ev_peer),
+						 .socket = sender->socket,
+						 .pid = UNKNOWN32,
+						 .family = view.state.family };
+	text_valid_utf8(view.address, sizeof(view.address), sender->peer.address,
+			sizeof(sender->peer.address));
 	sender->peer_inode = view.peer_inode;
 	sender->peer_said = true;
 	feed_emit(host, &sender->peer.h);
@@ -124,9 +138,11 @@ static void wait_find_owners(struct feed_host *host, struct wait_state *state, u
 	struct sender *sender;
 
 	map_for_each(sender, &host->senders) {
-		if (sender->peer_inode && !sender->owner_sought && now_us - sender->first_us >= OWNER_AFTER_US) {
+		if (sender->peer_inode && !sender->owner_sought &&
+		    now_us - sender->first_us >= OWNER_AFTER_US) {
 			sender->owner_sought = true;
-			free(map_put(&owners, sender->peer_inode, mem_zalloc(sizeof(struct socket_owner))));
+			free(map_put(&owners, sender->peer_inode,
+				     mem_zalloc(sizeof(struct socket_owner))));
 		}
 	}
 	if (!map_count(&owners))
@@ -140,7 +156,8 @@ static void wait_find_owners(struct feed_host *host, struct wait_state *state, u
 		if (!owner || !owner->pid)
 			continue;
 		sender->peer.pid = owner->pid;
-		text_valid_utf8(owner->program, sizeof(owner->program), sender->peer.program, sizeof(sender->peer.program));
+		text_valid_utf8(owner->program, sizeof(owner->program), sender->peer.program,
+				sizeof(sender->peer.program));
 		feed_emit(host, &sender->peer.h);
 	}
 	map_clear(&owners, free);

@@ -42,8 +42,8 @@ s64 accessor_thread_local(const struct image *image, const char *name)
 
 		if (operand && operand->mem.segment == X86_REG_FS)
 			seen_fs = true;
-		if (operand && seen_fs && operand->mem.disp < 0 && operand->mem.base != X86_REG_RBP &&
-		    operand->mem.base != X86_REG_RIP)
+		if (operand && seen_fs && operand->mem.disp < 0 &&
+		    operand->mem.base != X86_REG_RBP && operand->mem.base != X86_REG_RIP)
 			offset += operand->mem.disp;
 		else if (code.insn[i].id == X86_INS_MOV && x86->operands[1].type == X86_OP_IMM &&
 			 x86->operands[1].imm < 0)

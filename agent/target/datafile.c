@@ -15,8 +15,8 @@
 #define FLAG_FULL_CRC32 0x10
 
 /* "@0G" is letter (0 * 80 + 23), an A with a grave accent, and "@0g" is its small form. */
-#define LETTERS	    5994
-#define LETTERS_ROW 80
+#define LETTERS		      5994
+#define LETTERS_ROW	      80
 #define LETTER(first, second) (((first) - '0') * LETTERS_ROW + (second) - '0')
 
 #define MYSQL_UNDO_FIRST      4244167280U
@@ -27,7 +27,9 @@
 
 static u32 letter_at(const u8 *letters, int index)
 {
-	return index >= 0 && index < LETTERS ? letters[2 * (size_t)index] | letters[2 * (size_t)index + 1] << 8 : 0;
+	return index >= 0 && index < LETTERS
+		       ? letters[2 * (size_t)index] | letters[2 * (size_t)index + 1] << 8
+		       : 0;
 }
 
 const u8 *datafile_find_letters(const struct image *image)
@@ -35,7 +37,8 @@ const u8 *datafile_find_letters(const struct image *image)
 	static const u16 start[] = { 0, 0xc0, 0xc1, 0xc2, 0xc3 };
 
 	for (u64 at = 0; image && (at = image_search(image, at, start, sizeof(start)));) {
-		const u8 *letters = image_bytes(image, at - sizeof(u16) * LETTER('0', 'F'), sizeof(u16) * LETTERS);
+		const u8 *letters = image_bytes(image, at - sizeof(u16) * LETTER('0', 'F'),
+						sizeof(u16) * LETTERS);
 
 		if (letters && letter_at(letters, LETTER('0', 'g')) == 0xe0)
 			return letters;
@@ -72,7 +75,8 @@ static char *name_decode(const u8 *letters, const char *in, size_t len, char *ou
 		} else {
 			if (code >= 0x800)
 				*out++ = (char)(0xe0 | code >> 12);
-			*out++ = (char)(code >= 0x800 ? 0x80 | (code >> 6 & 0x3f) : 0xc0 | code >> 6);
+			*out++ = (char)(code >= 0x800 ? 0x80 | (code >> 6 & 0x3f)
+						      : 0xc0 | code >> 6);
 			*out++ = (char)(0x80 | (code & 0x3f));
 		}
 	}
@@ -85,7 +89,8 @@ static bool ends_with(const char *text, const char *end)
 	return strlen(text) > strlen(end) && !strcmp(text + strlen(text) - strlen(end), end);
 }
 
-bool datafile_name(const u8 *letters, const char *path, char name[DATAFILE_NAME_MAX], enum space_kind *kind)
+bool datafile_name(const u8 *letters, const char *path, char name[DATAFILE_NAME_MAX],
+		   enum space_kind *kind)
 {
 	const char *file = basename(path), *directory = file - (file > path), *partition;
 	size_t len = strlen(file) - strlen(".ibd");
@@ -95,7 +100,8 @@ bool datafile_name(const u8 *letters, const char *path, char name[DATAFILE_NAME_
 			*kind = SPACE_SYSTEM;
 		else if (!strncmp(file, "ibtmp", 5) || ends_with(file, ".ibt"))
 			*kind = SPACE_TEMPORARY;
-		else if ((!strncmp(file, "undo", 4) && !strchr(file, '.')) || ends_with(file, ".ibu"))
+		else if ((!strncmp(file, "undo", 4) && !strchr(file, '.')) ||
+			 ends_with(file, ".ibu"))
 			*kind = SPACE_UNDO;
 		else
 			return false;
@@ -142,7 +148,8 @@ bool datafile_identify(int fd, u32 hint, u32 *space, u32 *page_size)
 	posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
 	for (size_t i = 0; i < ARRAY_SIZE(numbers); i++) {
 		if (pread(fd, page, sizeof(page), (off_t)numbers[i] * *page_size) != sizeof(page) ||
-		    page_word(page, PAGE_NUMBER_AT) != numbers[i] || !(page_word(page, PAGE_TYPE_AT) >> 16))
+		    page_word(page, PAGE_NUMBER_AT) != numbers[i] ||
+		    !(page_word(page, PAGE_TYPE_AT) >> 16))
 			continue;
 		*space = page_word(page, PAGE_SPACE_AT);
 		if (!numbers[i])
@@ -160,5 +167,8 @@ enum space_kind datafile_kind_by_id(enum flavor flavor, u32 space)
 		return space == MARIADB_TEMPORARY ? SPACE_TEMPORARY : SPACE_TABLE;
 	if (space >= MYSQL_UNDO_FIRST && space < MYSQL_UNDO_END)
 		return SPACE_UNDO;
-	return space == MYSQL_TEMPORARY || (space >= MYSQL_TEMPORARY_FIRST && space < MYSQL_UNDO_FIRST) ? SPACE_TEMPORARY : SPACE_TABLE;
+	return space == MYSQL_TEMPORARY ||
+			       (space >= MYSQL_TEMPORARY_FIRST && space < MYSQL_UNDO_FIRST)
+		       ? SPACE_TEMPORARY
+		       : SPACE_TABLE;
 }

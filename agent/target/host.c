@@ -33,8 +33,10 @@ static bool host_file_has(const char *path, const char *text)
 
 const struct obstacle *host_check_cpu(void)
 {
-	static const struct obstacle other = { "this CPU is not x86-64",
-					       "use the preload library, which sees stalls and page reads" };
+	static const struct obstacle other = {
+		"this CPU is not x86-64",
+		"use the preload library, which sees stalls and page reads"
+	};
 	struct utsname name;
 
 	return uname(&name) || strcmp(name.machine, "x86_64") != 0 ? &other : NULL;
@@ -43,7 +45,8 @@ const struct obstacle *host_check_cpu(void)
 const struct obstacle *host_check_privileges(void)
 {
 	static const struct obstacle lacking = {
-		"this user lacks the privileges for eBPF (root, or CAP_BPF and CAP_PERFMON)", "run it with sudo"
+		"this user lacks the privileges for eBPF (root, or CAP_BPF and CAP_PERFMON)",
+		"run it with sudo"
 	};
 	static const struct obstacle nested = {
 		"privileges inside a user namespace do not allow eBPF", "run it as root on the host"
@@ -52,7 +55,10 @@ const struct obstacle *host_check_privileges(void)
 	if (!host_has_capability(CAP_SYS_ADMIN) &&
 	    !(host_has_capability(CAP_BPF) && host_has_capability(CAP_PERFMON)))
 		return &lacking;
-	return access("/proc/self/uid_map", R_OK) || host_file_has("/proc/self/uid_map", "4294967295") ? NULL : &nested;
+	return access("/proc/self/uid_map", R_OK) ||
+			       host_file_has("/proc/self/uid_map", "4294967295")
+		       ? NULL
+		       : &nested;
 }
 
 const struct obstacle *host_check_btf(void)
@@ -67,8 +73,10 @@ const struct obstacle *host_check_btf(void)
 
 const struct obstacle *host_check_lockdown(void)
 {
-	static const struct obstacle locked = { "kernel lockdown is set to confidentiality, which forbids tracing",
-						"boot with lockdown=integrity" };
+	static const struct obstacle locked = {
+		"kernel lockdown is set to confidentiality, which forbids tracing",
+		"boot with lockdown=integrity"
+	};
 
 	return host_file_has("/sys/kernel/security/lockdown", "[confidentiality]") ? &locked : NULL;
 }
@@ -95,8 +103,11 @@ const struct obstacle *host_check_bpf(void)
 
 bool host_traces_sends(void)
 {
-	struct btf *btf = getenv("INNOSCOPE_OLD_KERNEL") || host_check_btf() ? NULL : btf__parse_raw(KERNEL_BTF);
-	bool has = btf && btf__find_by_name_kind(btf, "btf_trace_sock_send_length", BTF_KIND_TYPEDEF) > 0;
+	struct btf *btf = getenv("INNOSCOPE_OLD_KERNEL") || host_check_btf()
+				  ? NULL
+				  : btf__parse_raw(KERNEL_BTF);
+	bool has = btf &&
+		   btf__find_by_name_kind(btf, "btf_trace_sock_send_length", BTF_KIND_TYPEDEF) > 0;
 
 	btf__free(btf);
 	return has;

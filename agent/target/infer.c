@@ -41,7 +41,8 @@ static bool infer_list(struct discovery *discovery)
 			for (size_t i = 0; i < ARRAY_SIZE(heads); i++) {
 				u64 head = pool->counter[CTR_LRU_LEN] + heads[i];
 
-				if (list_fits(discovery, field(discovery, head), field(discovery, head + sizeof(u64)), link)) {
+				if (list_fits(discovery, field(discovery, head),
+					      field(discovery, head + sizeof(u64)), link)) {
 					pool->head = head;
 					pool->link = link;
 					return true;
@@ -66,7 +67,8 @@ static u64 rule_field(const struct discovery *discovery,
 		for (size_t j = 0; j < function->use_count; j++) {
 			const struct use *use = &function->uses[j];
 
-			if (use->absolute == discovery->one_pool && !use->changes && fits(discovery, use->at))
+			if (use->absolute == discovery->one_pool && !use->changes &&
+			    fits(discovery, use->at))
 				return use->at;
 		}
 	}
@@ -102,14 +104,15 @@ static u32 infer_old(const struct discovery *discovery)
 		const struct function *function = &discovery->functions.items[i];
 		u32 old = 0;
 
-		if (!discovery_use(discovery, function, discovery->layout->pool.counter[CTR_MADE_YOUNG], true))
+		if (!discovery_use(discovery, function,
+				   discovery->layout->pool.counter[CTR_MADE_YOUNG], true))
 			continue;
 		/* It follows the links; the state and the instance number precede them. */
 		for (size_t j = 0; j < function->use_count && !old; j++) {
 			const struct use *use = &function->uses[j];
 
-			if (!use->absolute && use->size == 1 && use->at > discovery->layout->pool.link &&
-			    use->at < DESCRIPTOR_MAX)
+			if (!use->absolute && use->size == 1 &&
+			    use->at > discovery->layout->pool.link && use->at < DESCRIPTOR_MAX)
 				old = use->at;
 		}
 		if (old)
@@ -123,15 +126,18 @@ static bool pages_fit(const struct discovery *discovery)
 {
 	const struct target *target = discovery->target;
 	const struct pool_layout *pool = &discovery->layout->pool;
-	u64 uptime_ms = (clock_read_us(CLOCK_REALTIME) - target->process.started_epoch_us) / USEC_PER_MSEC;
+	u64 uptime_ms =
+		(clock_read_us(CLOCK_REALTIME) - target->process.started_epoch_us) / USEC_PER_MSEC;
 	u64 address = field(discovery, pool->head);
 	bool used = pool->shape == SHAPE_UNKNOWN;
 	struct pool_page page;
 
 	for (int i = 0; i < SAMPLE_PAGES && address; i++, address = page.next) {
-		if (!pool_read_page(target, pool, address, &page) || page.page.stamp & LRU_PAGE_OLD ||
+		if (!pool_read_page(target, pool, address, &page) ||
+		    page.page.stamp & LRU_PAGE_OLD ||
 		    (page.page.age_ms != UNKNOWN32 && page.page.age_ms > uptime_ms + 60000) ||
-		    ((field(discovery, pool->counter[CTR_EVICTIONS]) - page.page.stamp) & LRU_CLOCK_MASK) > LRU_CLOCK_MASK / 2)
+		    ((field(discovery, pool->counter[CTR_EVICTIONS]) - page.page.stamp) &
+		     LRU_CLOCK_MASK) > LRU_CLOCK_MASK / 2)
 			return false;
 		used |= page.page.age_ms != UNKNOWN32;
 	}
@@ -145,7 +151,8 @@ static bool infer_shape(struct discovery *discovery)
 
 	for (size_t i = 0; i < ARRAY_SIZE(shapes); i++) {
 		pool->shape = shapes[i];
-		if (pool->shape != SHAPE_UNKNOWN && (pool->old % sizeof(u32) == 0) != (pool->shape == SHAPE_PACKED))
+		if (pool->shape != SHAPE_UNKNOWN &&
+		    (pool->old % sizeof(u32) == 0) != (pool->shape == SHAPE_PACKED))
 			continue;
 		for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
 			if (pages_fit(discovery))
@@ -158,13 +165,16 @@ static bool infer_shape(struct discovery *discovery)
 /* Whether @count words, a cache line apart and ending at @last, have only zeros between them. */
 static bool shards_fit(const struct discovery *discovery, u64 last, u32 count)
 {
-	enum { STEP = SHARD_BYTES / sizeof(u64) };
+	enum {
+		STEP = SHARD_BYTES / sizeof(u64)
+	};
 	size_t words = (count - 1) * STEP + 1, used = 0;
 	u64 shards[128 * STEP];
 
 	if (last <= (words - 1) * sizeof(u64) ||
 	    process_read(&discovery->target->process,
-			 discovery->layout->pool.base + last - (words - 1) * sizeof(u64), shards, words * sizeof(u64)))
+			 discovery->layout->pool.base + last - (words - 1) * sizeof(u64), shards,
+			 words * sizeof(u64)))
 		return false;
 	for (size_t i = 0; i < words; i++) {
 		if (i % STEP && shards[i])
@@ -181,7 +191,8 @@ static void infer_requests(struct discovery *discovery)
 	u64 reads = pool->counter[CTR_PAGES_READ];
 
 	for (u32 count = 128; count >= 64; count /= 2) {
-		for (u64 last = reads - sizeof(u64); last >= reads - SHARD_BYTES; last -= sizeof(u64)) {
+		for (u64 last = reads - sizeof(u64); last >= reads - SHARD_BYTES;
+		     last -= sizeof(u64)) {
 			if (shards_fit(discovery, last, count)) {
 				pool->counter[CTR_REQUESTS] = last - (u64)(count - 1) * SHARD_BYTES;
 				pool->request_shards = count;
@@ -203,7 +214,8 @@ const char *infer_pool(struct discovery *discovery)
 		return "The buffer pool's LRU list did not check out in memory, so nothing is read from the pool.";
 	if (!pool->counter[CTR_OLD_LEN]) {
 		/* After the list come the pointer to the old region and its length. */
-		u64 after = MAX(pool->head + sizeof(u64), pool->counter[CTR_LRU_LEN]) + 2 * sizeof(u64);
+		u64 after =
+			MAX(pool->head + sizeof(u64), pool->counter[CTR_LRU_LEN]) + 2 * sizeof(u64);
 
 		if (field(discovery, after) <= field(discovery, pool->counter[CTR_LRU_LEN]))
 			pool->counter[CTR_OLD_LEN] = after;
@@ -217,10 +229,15 @@ const char *infer_pool(struct discovery *discovery)
 		infer_requests(discovery);
 
 	if (!pool->old)
-		discovery_gap(discovery, "The flag that marks a page as old was not found, so LRU moves are not seen.");
+		discovery_gap(
+			discovery,
+			"The flag that marks a page as old was not found, so LRU moves are not seen.");
 	else if (pool->shape == SHAPE_UNKNOWN)
-		discovery_gap(discovery, "The pages' access times were not found, so the model starts less exactly.");
+		discovery_gap(
+			discovery,
+			"The pages' access times were not found, so the model starts less exactly.");
 	if (!pool->counter[CTR_REQUESTS])
-		discovery_gap(discovery, "The request counter was not found, so the hit rate is unknown.");
+		discovery_gap(discovery,
+			      "The request counter was not found, so the hit rate is unknown.");
 	return NULL;
 }

@@ -40,8 +40,10 @@ static void discover_settings(struct discovery *discovery)
 		if (innodb[i])
 			setting[i] = variables_innodb(&discovery->variables, innodb[i]);
 	}
-	setting[SET_NET_BUFFER_LENGTH] = variables_global(&discovery->variables, "net_buffer_length");
-	setting[SET_NET_WRITE_TIMEOUT_S] = variables_global(&discovery->variables, "net_write_timeout");
+	setting[SET_NET_BUFFER_LENGTH] =
+		variables_global(&discovery->variables, "net_buffer_length");
+	setting[SET_NET_WRITE_TIMEOUT_S] =
+		variables_global(&discovery->variables, "net_write_timeout");
 }
 
 static void discover_sites(struct discovery *discovery, const struct family *family)
@@ -50,11 +52,16 @@ static void discover_sites(struct discovery *discovery, const struct family *fam
 		u32 cover;
 		const char *gap;
 	} parts[] = {
-		{ COVER_READS, "The function that takes in a page was not found, so reads are counted but not tied to statements." },
-		{ COVER_READ_KIND, "The read-ahead code was not found, so single reads are not told apart as demand or read-ahead." },
-		{ COVER_MOVES, "The function that moves a page was not found, so single LRU moves are not seen." },
-		{ COVER_EVICTIONS, "The function that evicts a page was not found, so an eviction shows only when the page is read again." },
-		{ COVER_ACCESSES, "The code that every access passes was not found, so --accesses and the model are not available." },
+		{ COVER_READS,
+		  "The function that takes in a page was not found, so reads are counted but not tied to statements." },
+		{ COVER_READ_KIND,
+		  "The read-ahead code was not found, so single reads are not told apart as demand or read-ahead." },
+		{ COVER_MOVES,
+		  "The function that moves a page was not found, so single LRU moves are not seen." },
+		{ COVER_EVICTIONS,
+		  "The function that evicts a page was not found, so an eviction shows only when the page is read again." },
+		{ COVER_ACCESSES,
+		  "The code that every access passes was not found, so --accesses and the model are not available." },
 	};
 
 	family->find_sites(discovery);
@@ -86,22 +93,29 @@ static void discover_pool(struct discovery *discovery, const struct family *fami
 
 void layout_discover(const struct target *target, struct layout *layout)
 {
-	const struct family *family = target->flavor == FLAVOR_MYSQL ? &mysql_family : &mariadb_family;
+	const struct family *family =
+		target->flavor == FLAVOR_MYSQL ? &mysql_family : &mariadb_family;
 	struct discovery discovery = { .target = target, .layout = layout };
 
 	memset(layout, 0, sizeof(*layout));
 	if (!target->image || !target->readable) {
-		discovery_gap(&discovery, "The server's memory is closed to this user, so its counters, settings and LRU list are unknown.");
+		discovery_gap(
+			&discovery,
+			"The server's memory is closed to this user, so its counters, settings and LRU list are unknown.");
 		return;
 	}
 	if (!image_is_x86_64(target->image)) {
-		discovery_gap(&discovery, "The server is not built for x86-64, the only code that innoscope reads.");
+		discovery_gap(
+			&discovery,
+			"The server is not built for x86-64, the only code that innoscope reads.");
 		return;
 	}
 	family->find_thd(target, &layout->thd);
 	if (!layout->thd.tls || !layout->thd.id || !layout->thd.query) {
 		layout->thd = (struct thd_layout){ 0 };
-		discovery_gap(&discovery, "The connection's descriptor was not found, so connection ids and statements are unknown.");
+		discovery_gap(
+			&discovery,
+			"The connection's descriptor was not found, so connection ids and statements are unknown.");
 	}
 	discover_pool(&discovery, family);
 }

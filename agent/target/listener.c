@@ -34,7 +34,8 @@ bool listener_find(const struct process *process, char *path, size_t size)
 		int at = 0;
 
 		if (sscanf(line, "%*s %*s %*s %15s %*s %*s %23s %n", flags, inode, &at) != 2 ||
-		    strcmp(flags, ACCEPTS) != 0 || !map_get(&sockets.inodes, strtoull(inode, NULL, 10)))
+		    strcmp(flags, ACCEPTS) != 0 ||
+		    !map_get(&sockets.inodes, strtoull(inode, NULL, 10)))
 			continue;
 		/* MySQL's second socket speaks another protocol. */
 		if (!found || !strstr(line + at, "mysqlx"))

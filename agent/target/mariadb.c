@@ -53,13 +53,18 @@ static const char *mariadb_find_pool(struct discovery *discovery)
 	pool->base = discovery->target->bias;
 	pool->instances = 1;
 	for (int i = 0; i < CTR_COUNT; i++)
-		pool->counter[i] = stats[i] ? status_field(discovery, stats[i], young, STAT_SPREAD) : 0;
+		pool->counter[i] =
+			stats[i] ? status_field(discovery, stats[i], young, STAT_SPREAD) : 0;
 	pool->request_shards = 1;
-	pool->random_ahead = status_field(discovery, "buffer_pool_read_ahead_rnd", young, STAT_SPREAD);
+	pool->random_ahead =
+		status_field(discovery, "buffer_pool_read_ahead_rnd", young, STAT_SPREAD);
 	pool->counter[CTR_LRU_LEN] = length;
-	pool->counter[CTR_OLD_LEN] = status_field(discovery, "buffer_pool_pages_old", length, STAT_SPREAD);
-	pool->counter[CTR_FREE_LEN] = status_field(discovery, "buffer_pool_pages_free", length, POOL_SPREAD);
-	pool->counter[CTR_DIRTY_LEN] = status_field(discovery, "buffer_pool_pages_dirty", length, POOL_SPREAD);
+	pool->counter[CTR_OLD_LEN] =
+		status_field(discovery, "buffer_pool_pages_old", length, STAT_SPREAD);
+	pool->counter[CTR_FREE_LEN] =
+		status_field(discovery, "buffer_pool_pages_free", length, POOL_SPREAD);
+	pool->counter[CTR_DIRTY_LEN] =
+		status_field(discovery, "buffer_pool_pages_dirty", length, POOL_SPREAD);
 	xref_add_users(&discovery->functions, discovery->target->image,
 		       (struct span){ low, MAX(length, young) + STAT_SPREAD - low });
 	return NULL;

@@ -33,7 +33,8 @@ static u32 query_id_offset(const struct image *image)
 	struct functions users = { 0 };
 	u32 leader = 0, lead = 0;
 
-	xref_add_users(&users, image, counter.size ? counter : image_symbol(image, "global_query_id"));
+	xref_add_users(&users, image,
+		       counter.size ? counter : image_symbol(image, "global_query_id"));
 	for (size_t i = 0; i < users.count; i++) {
 		struct code code;
 
@@ -73,7 +74,9 @@ static u64 symbol_value(const struct target *target, const char *name)
 {
 	struct span symbol = image_symbol(target->image, name);
 
-	return symbol.size ? process_read_number(&target->process, target->bias + symbol.start, symbol.size) : UNKNOWN64;
+	return symbol.size ? process_read_number(&target->process, target->bias + symbol.start,
+						 symbol.size)
+			   : UNKNOWN64;
 }
 
 /* The instances are an array, which this function steps through by a constant. */
@@ -115,8 +118,8 @@ static const char *mysql_find_pool(struct discovery *discovery)
 {
 	/* The order of buf_pool_stat_t, in words before the made-young counter. */
 	static const int stats[][2] = {
-		{ CTR_PAGES_READ, 6 }, { CTR_PAGES_WRITTEN, 5 },      { CTR_PAGES_CREATED, 4 },
-		{ CTR_READ_AHEAD, 2 }, { CTR_READ_AHEAD_EVICTED, 1 }, { CTR_MADE_YOUNG, 0 },
+		{ CTR_PAGES_READ, 6 },	    { CTR_PAGES_WRITTEN, 5 },	   { CTR_PAGES_CREATED, 4 },
+		{ CTR_READ_AHEAD, 2 },	    { CTR_READ_AHEAD_EVICTED, 1 }, { CTR_MADE_YOUNG, 0 },
 		{ CTR_NOT_MADE_YOUNG, -1 },
 	};
 	const struct target *target = discovery->target;
@@ -144,14 +147,16 @@ static const char *mysql_find_pool(struct discovery *discovery)
 	pool->found_by = "its symbols";
 	pool->instances = instances;
 	pool->space_first = true;
-	xref_add_users(&discovery->functions, target->image, image_symbol(target->image, "buf_pool_ptr"));
+	xref_add_users(&discovery->functions, target->image,
+		       image_symbol(target->image, "buf_pool_ptr"));
 	return NULL;
 }
 
 static void mysql_find_sites(struct discovery *discovery)
 {
 	const struct image *image = discovery->target->image;
-	struct span get = image_symbol_taking(image, "buf_page_get_gen", "P11buf_block_t10Page_fetch");
+	struct span get =
+		image_symbol_taking(image, "buf_page_get_gen", "P11buf_block_t10Page_fetch");
 	struct span again = image_symbol_taking(image, "buf_page_optimistic_get", "m10Page_fetch");
 	struct span known = image_symbol_taking(image, "buf_page_get_known_nowait", "10Cache_hint");
 

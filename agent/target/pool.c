@@ -35,8 +35,10 @@ void pool_read_instance(const struct target *target, const struct pool_layout *p
 
 	/* The clock is 32 or 64 bits wide, by build. */
 	for (int i = 0; i < CTR_COUNT; i++)
-		out->counter[i] = i == CTR_REQUESTS ? requests_read(target, pool, base) :
-				  field_read(target, base, pool->counter[i], i == CTR_EVICTIONS ? sizeof(u32) : sizeof(u64));
+		out->counter[i] = i == CTR_REQUESTS ? requests_read(target, pool, base)
+						    : field_read(target, base, pool->counter[i],
+								 i == CTR_EVICTIONS ? sizeof(u32)
+										    : sizeof(u64));
 	if (out->counter[CTR_READ_AHEAD] != UNKNOWN64 && random != UNKNOWN64)
 		out->counter[CTR_READ_AHEAD] += random;
 	out->capacity = field_read(target, base, pool->capacity, sizeof(u64));
@@ -49,12 +51,14 @@ void pool_read_settings(const struct target *target, const struct pool_layout *p
 	u64 pages = 0;
 
 	for (int i = 0; i < SET_COUNT; i++)
-		setting[i] = field_read(target, 0, pool->setting[i].address, pool->setting[i].width);
+		setting[i] =
+			field_read(target, 0, pool->setting[i].address, pool->setting[i].width);
 	if (!pool->instances)
 		return;
 	setting[SET_INSTANCES] = pool->instances;
 	for (u32 i = 0; i < pool->instances && pages != UNKNOWN64; i++) {
-		u64 capacity = field_read(target, pool->base + i * pool->stride, pool->capacity, sizeof(u64));
+		u64 capacity = field_read(target, pool->base + i * pool->stride, pool->capacity,
+					  sizeof(u64));
 
 		pages = capacity == UNKNOWN64 ? UNKNOWN64 : pages + capacity;
 	}
@@ -87,7 +91,8 @@ bool pool_read_page(const struct target *target, const struct pool_layout *pool,
 	const u8 *old = bytes + pool->old;
 	u64 id, first_access_ms = 0;
 
-	if (process_read(&target->process, address, bytes, MAX(pool->link + 2 * sizeof(u64), pool->old + sizeof(u64))))
+	if (process_read(&target->process, address, bytes,
+			 MAX(pool->link + 2 * sizeof(u64), pool->old + sizeof(u64))))
 		return false;
 	id = number_at(bytes, 0, sizeof(u64));
 	*out = (struct pool_page){
@@ -105,6 +110,7 @@ bool pool_read_page(const struct target *target, const struct pool_layout *pool,
 	if (pool->old && *old & 1)
 		out->page.stamp |= LRU_PAGE_OLD;
 	/* Both families take this time from the monotonic clock. */
-	out->page.age_ms = first_access_ms ? (u32)(clock_now_us() / USEC_PER_MSEC - first_access_ms) : UNKNOWN32;
+	out->page.age_ms = first_access_ms ? (u32)(clock_now_us() / USEC_PER_MSEC - first_access_ms)
+					   : UNKNOWN32;
 	return true;
 }

@@ -68,14 +68,16 @@ bool sites_add(struct discovery *discovery, enum site_role role, struct span fun
 	struct layout *layout = discovery->layout;
 	struct site site = { .role = role, .cover = covers[role] };
 
-	if (!function.size || layout->site_count == SITES_MAX || (role == SITE_MOVE && !layout->pool.old) ||
+	if (!function.size || layout->site_count == SITES_MAX ||
+	    (role == SITE_MOVE && !layout->pool.old) ||
 	    !site_choose(discovery->target->image, function, &site))
 		return false;
 	layout->sites[layout->site_count++] = site;
 	return true;
 }
 
-static bool raises(const struct discovery *discovery, const struct function *function, enum counter counter)
+static bool raises(const struct discovery *discovery, const struct function *function,
+		   enum counter counter)
 {
 	return discovery_use(discovery, function, discovery->layout->pool.counter[counter], true);
 }
@@ -83,9 +85,12 @@ static bool raises(const struct discovery *discovery, const struct function *fun
 static bool is_insert(const struct discovery *discovery, const struct function *function)
 {
 	return raises(discovery, function, CTR_LRU_LEN) &&
-	       discovery_use(discovery, function, discovery->layout->pool.counter[CTR_EVICTIONS], false) &&
-	       !raises(discovery, function, CTR_EVICTIONS) && !raises(discovery, function, CTR_MADE_YOUNG) &&
-	       !raises(discovery, function, CTR_PAGES_READ) && !raises(discovery, function, CTR_PAGES_CREATED);
+	       discovery_use(discovery, function, discovery->layout->pool.counter[CTR_EVICTIONS],
+			     false) &&
+	       !raises(discovery, function, CTR_EVICTIONS) &&
+	       !raises(discovery, function, CTR_MADE_YOUNG) &&
+	       !raises(discovery, function, CTR_PAGES_READ) &&
+	       !raises(discovery, function, CTR_PAGES_CREATED);
 }
 
 static bool is_evict(const struct discovery *discovery, const struct function *function)
@@ -104,8 +109,9 @@ static bool is_check(const struct discovery *discovery, const struct function *f
 }
 
 /* Adds every function that fits, or none: if there are more than @max, it has been inlined. */
-static void sites_add_all(struct discovery *discovery, enum site_role role, size_t max, u64 bytes_max,
-			  bool (*fits)(const struct discovery *discovery, const struct function *function))
+static void
+sites_add_all(struct discovery *discovery, enum site_role role, size_t max, u64 bytes_max,
+	      bool (*fits)(const struct discovery *discovery, const struct function *function))
 {
 	size_t before = discovery->layout->site_count;
 
@@ -114,8 +120,8 @@ static void sites_add_all(struct discovery *discovery, enum site_role role, size
 	for (size_t i = 0; i < discovery->functions.count; i++) {
 		const struct function *function = &discovery->functions.items[i];
 
-		if (fits(discovery, function) &&
-		    (!max-- || function->span.size > bytes_max || !sites_add(discovery, role, function->span))) {
+		if (fits(discovery, function) && (!max-- || function->span.size > bytes_max ||
+						  !sites_add(discovery, role, function->span))) {
 			discovery->layout->site_count = before;
 			return;
 		}
@@ -129,7 +135,9 @@ static bool caller_add(struct discovery *discovery, const struct function *funct
 
 	for (size_t i = 0; i < function->call_count; i++) {
 		const struct call *call = &function->calls[i];
-		struct caller caller = { discovery->target->bias + call->return_address, kind, { 0 } };
+		struct caller caller = { discovery->target->bias + call->return_address,
+					 kind,
+					 { 0 } };
 		bool listed = false;
 
 		if (call->target != callee)
@@ -139,7 +147,8 @@ static bool caller_add(struct discovery *discovery, const struct function *funct
 		/* A jump leaves no return address to know it by. */
 		if (!call->return_address || layout->caller_count == CALLERS_MAX - 1 ||
 		    (kind == CALLER_UNWIND &&
-		     !image_frame_rule(discovery->target->image, call->return_address - 1, &caller.frame)))
+		     !image_frame_rule(discovery->target->image, call->return_address - 1,
+				       &caller.frame)))
 			return false;
 		if (!listed)
 			layout->callers[layout->caller_count++] = caller;
@@ -148,7 +157,8 @@ static bool caller_add(struct discovery *discovery, const struct function *funct
 }
 
 /* Lists the calls by which @from reaches @insert, as @kind; returns how many ways there are. */
-static int callers_trace(struct discovery *discovery, struct span from, u64 insert, enum caller_kind kind, int depth)
+static int callers_trace(struct discovery *discovery, struct span from, u64 insert,
+			 enum caller_kind kind, int depth)
 {
 	const struct image *image = discovery->target->image;
 	const struct function *function = xref_add(&discovery->functions, image, from);
@@ -158,9 +168,10 @@ static int callers_trace(struct discovery *discovery, struct span from, u64 inse
 	for (size_t i = 0; function && i < function->call_count; i++) {
 		u64 target = function->calls[i].target;
 		struct span callee = image_function_at(image, target);
-		bool reaches = target == insert ||
-			       (depth > 1 && callee.start == target && function->calls[i].return_address &&
-				callers_trace(discovery, callee, insert, CALLER_UNWIND, depth - 1));
+		bool reaches =
+			target == insert ||
+			(depth > 1 && callee.start == target && function->calls[i].return_address &&
+			 callers_trace(discovery, callee, insert, CALLER_UNWIND, depth - 1));
 
 		function = xref_add(&discovery->functions, image, from);
 		if (reaches && caller_add(discovery, function, target, kind))
@@ -184,7 +195,8 @@ static int callers_find_ahead(struct discovery *discovery, u64 insert)
 		struct functions users = { 0 };
 		int found;
 
-		if (!raises(discovery, function, CTR_READ_AHEAD) && !discovery_use(discovery, function, pool->random_ahead, true))
+		if (!raises(discovery, function, CTR_READ_AHEAD) &&
+		    !discovery_use(discovery, function, pool->random_ahead, true))
 			continue;
 		found = callers_trace(discovery, span, insert, CALLER_AHEAD, CALLER_DEPTH_MAX - 1);
 		if (!found && span.size <= CHECK_BYTES_MAX)
@@ -192,8 +204,10 @@ static int callers_find_ahead(struct discovery *discovery, u64 insert)
 		for (size_t j = 0; j < users.count; j++) {
 			if (!xref_calls(&users.items[j], span.start))
 				continue;
-			counted_twice |= discovery_use(discovery, &users.items[j], pool->random_ahead, true) != NULL;
-			found += callers_trace(discovery, users.items[j].span, insert, CALLER_AHEAD, CALLER_DEPTH_MAX - 1);
+			counted_twice |= discovery_use(discovery, &users.items[j],
+						       pool->random_ahead, true) != NULL;
+			found += callers_trace(discovery, users.items[j].span, insert, CALLER_AHEAD,
+					       CALLER_DEPTH_MAX - 1);
 		}
 		xref_free(&users);
 		ways += found;
@@ -219,7 +233,8 @@ static void callers_find(struct discovery *discovery, struct site *site)
 
 		if (is_move(discovery, function)) {
 			movers++;
-			through += calls && caller_add(discovery, function, insert, own_probe ? CALLER_IGNORE : CALLER_MOVE);
+			through += calls && caller_add(discovery, function, insert,
+						       own_probe ? CALLER_IGNORE : CALLER_MOVE);
 		} else if (calls && evict && !raises(discovery, function, CTR_PAGES_CREATED) &&
 			   !raises(discovery, function, CTR_PAGES_READ) &&
 			   xref_calls(function, image_function_at(image, evict->address).start)) {

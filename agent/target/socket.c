@@ -75,7 +75,8 @@ void socket_diag_close(struct socket_diag *diag)
 
 static void reply_parse(const struct nlmsghdr *message, struct reply *reply)
 {
-	size_t head = *(const u8 *)NLMSG_DATA(message) == AF_UNIX ? sizeof(reply->local) : sizeof(reply->inet);
+	size_t head = *(const u8 *)NLMSG_DATA(message) == AF_UNIX ? sizeof(reply->local)
+								  : sizeof(reply->inet);
 	const struct rtattr *attribute = (const void *)((const char *)NLMSG_DATA(message) + head);
 	int len = (int)(message->nlmsg_len - NLMSG_LENGTH(head));
 
@@ -94,7 +95,8 @@ static bool diag_ask(int fd, const void *request, size_t size, struct reply *rep
 	struct {
 		struct nlmsghdr header;
 		struct inet_diag_req_v2 body;
-	} question = { .header = { NLMSG_LENGTH(size), SOCK_DIAG_BY_FAMILY, NLM_F_REQUEST | (all ? NLM_F_DUMP : 0), 0, 0 } };
+	} question = { .header = { NLMSG_LENGTH(size), SOCK_DIAG_BY_FAMILY,
+				   NLM_F_REQUEST | (all ? NLM_F_DUMP : 0), 0, 0 } };
 	union {
 		struct nlmsghdr header;
 		u8 bytes[32768];
@@ -105,14 +107,16 @@ static bool diag_ask(int fd, const void *request, size_t size, struct reply *rep
 	if (send(fd, &question, question.header.nlmsg_len, 0) < 0)
 		return false;
 	while ((len = recv(fd, &answer, sizeof(answer), 0)) > 0) {
-		for (const struct nlmsghdr *message = &answer.header; NLMSG_OK(message, len); message = NLMSG_NEXT(message, len)) {
+		for (const struct nlmsghdr *message = &answer.header; NLMSG_OK(message, len);
+		     message = NLMSG_NEXT(message, len)) {
 			if (message->nlmsg_type != SOCK_DIAG_BY_FAMILY)
 				return false;
 			reply_parse(message, reply);
 			if (!all)
 				return true;
 			free(map_put(all, reply->inet.idiag_inode,
-				     memcpy(mem_zalloc(sizeof(reply->inet)), &reply->inet, sizeof(reply->inet))));
+				     memcpy(mem_zalloc(sizeof(reply->inet)), &reply->inet,
+					    sizeof(reply->inet))));
 		}
 	}
 	return false;
@@ -123,7 +127,8 @@ static bool unix_ask(const struct socket_diag *diag, u64 inode, struct reply *re
 	struct unix_diag_req request = {
 		.sdiag_family = AF_UNIX,
 		.udiag_ino = inode,
-		.udiag_show = UDIAG_SHOW_NAME | UDIAG_SHOW_PEER | UDIAG_SHOW_RQLEN | UDIAG_SHOW_MEMINFO,
+		.udiag_show =
+			UDIAG_SHOW_NAME | UDIAG_SHOW_PEER | UDIAG_SHOW_RQLEN | UDIAG_SHOW_MEMINFO,
 		.udiag_cookie = { INET_DIAG_NOCOOKIE, INET_DIAG_NOCOOKIE },
 	};
 
@@ -142,7 +147,8 @@ static bool unix_look(const struct socket_diag *diag, u64 inode, struct socket_v
 	view->state.sndbuf = reply.attribute[UNIX_DIAG_MEMINFO].words[SK_MEMINFO_SNDBUF];
 	view->state.queued = reply.attribute[UNIX_DIAG_RQLEN].words[1];
 	view->peer_inode = reply.attribute[UNIX_DIAG_PEER].words[0];
-	snprintf(view->address, sizeof(view->address), "unix:%.106s", reply.attribute[UNIX_DIAG_NAME].text);
+	snprintf(view->address, sizeof(view->address), "unix:%.106s",
+		 reply.attribute[UNIX_DIAG_NAME].text);
 	if (view->peer_inode && unix_ask(diag, view->peer_inode, &reply))
 		view->state.peer_unread = reply.attribute[UNIX_DIAG_RQLEN].words[0];
 	return true;
@@ -150,7 +156,8 @@ static bool unix_look(const struct socket_diag *diag, u64 inode, struct socket_v
 
 static void tcp_list(struct socket_diag *diag)
 {
-	struct inet_diag_req_v2 request = { .sdiag_protocol = IPPROTO_TCP, .idiag_states = OPEN_STATES };
+	struct inet_diag_req_v2 request = { .sdiag_protocol = IPPROTO_TCP,
+					    .idiag_states = OPEN_STATES };
 	struct reply reply;
 
 	map_clear(&diag->addresses, free);
@@ -164,12 +171,14 @@ static void tcp_list(struct socket_diag *diag)
 static void tcp_name_peer(const struct inet_diag_msg *known, struct socket_view *view)
 {
 	const u32 *address = known->id.idiag_dst;
-	bool mapped = known->idiag_family == AF_INET6 && !address[0] && !address[1] && address[2] == htonl(0xffff);
+	bool mapped = known->idiag_family == AF_INET6 && !address[0] && !address[1] &&
+		      address[2] == htonl(0xffff);
 	bool six = known->idiag_family == AF_INET6 && !mapped;
 	char host[INET6_ADDRSTRLEN];
 
 	inet_ntop(six ? AF_INET6 : AF_INET, mapped ? address + 3 : address, host, sizeof(host));
-	snprintf(view->address, sizeof(view->address), six ? "[%s]:%u" : "%s:%u", host, ntohs(known->id.idiag_dport));
+	snprintf(view->address, sizeof(view->address), six ? "[%s]:%u" : "%s:%u", host,
+		 ntohs(known->id.idiag_dport));
 }
 
 static void tcp_look_at_peer(const struct socket_diag *diag, const struct inet_diag_req_v2 *ours,
@@ -207,7 +216,8 @@ static bool tcp_look(const struct socket_diag *diag, u64 inode, struct socket_vi
 		return false;
 	request.sdiag_family = known->idiag_family;
 	request.id = known->id;
-	if (!diag_ask(diag->fds[0], &request, sizeof(request), &reply, NULL) || reply.inet.idiag_inode != inode)
+	if (!diag_ask(diag->fds[0], &request, sizeof(request), &reply, NULL) ||
+	    reply.inet.idiag_inode != inode)
 		return false;
 	info = &reply.attribute[INET_DIAG_INFO].tcp;
 	view->state.family = SOCKET_TCP;
@@ -265,7 +275,8 @@ void socket_find_owners(const struct map *owners, pid_t except)
 		search.process.pid = (pid_t)strtol(entry->d_name, NULL, 10);
 		if (search.process.pid <= 0 || search.process.pid == except)
 			continue;
-		search.process.dir_fd = openat(dirfd(proc), entry->d_name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+		search.process.dir_fd =
+			openat(dirfd(proc), entry->d_name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 		process_for_each(&search.process, "fd", owner_visit, &search);
 		process_close(&search.process);
 	}

@@ -24,8 +24,10 @@ static void thread_look_at_poll(const struct process *process, long call, const 
 	view->activity = polled.events & POLLOUT ? ACTIVITY_AWAITS_ROOM : ACTIVITY_READS;
 	if (call == SYS_poll && (s32)args[2] >= 0)
 		view->timeout_ms = args[2];
-	else if (call != SYS_poll && args[2] && !process_read(process, args[2], &timeout, sizeof(timeout)))
-		view->timeout_ms = MIN((u64)timeout.tv_sec * 1000 + timeout.tv_nsec / 1000000, UNKNOWN32);
+	else if (call != SYS_poll && args[2] &&
+		 !process_read(process, args[2], &timeout, sizeof(timeout)))
+		view->timeout_ms =
+			MIN((u64)timeout.tv_sec * 1000 + timeout.tv_nsec / 1000000, UNKNOWN32);
 }
 
 struct thread_view thread_look(const struct process *process, u32 tid)
@@ -39,7 +41,9 @@ struct thread_view thread_look(const struct process *process, u32 tid)
 	snprintf(path, sizeof(path), "task/%u/syscall", tid);
 	len = process_read_file(process, path, text, sizeof(text));
 	if (len <= 0 || text[0] == 'r') {
-		view.activity = len > 0 ? ACTIVITY_RUNNING : len == -ENOENT || len == -ESRCH ? ACTIVITY_GONE : ACTIVITY_UNKNOWN;
+		view.activity = len > 0				  ? ACTIVITY_RUNNING
+				: len == -ENOENT || len == -ESRCH ? ACTIVITY_GONE
+								  : ACTIVITY_UNKNOWN;
 		return view;
 	}
 	call = strtol(text, &at, 10);
@@ -70,8 +74,11 @@ void thread_read_statement(const struct process *process, const struct thd_layou
 	ev->connection_id = process_read_number(process, thd + layout->id, layout->id_width);
 	if (layout->query_id)
 		ev->query_id = process_read_number(process, thd + layout->query_id, sizeof(u64));
-	command = layout->command ? process_read_number(process, thd + layout->command, sizeof(u32)) : 0;
-	ev->kind = command == COMMAND_BINLOG_DUMP || command == COMMAND_BINLOG_DUMP_GTID ? THREAD_BINLOG_DUMP : THREAD_CLIENT;
+	command = layout->command ? process_read_number(process, thd + layout->command, sizeof(u32))
+				  : 0;
+	ev->kind = command == COMMAND_BINLOG_DUMP || command == COMMAND_BINLOG_DUMP_GTID
+			   ? THREAD_BINLOG_DUMP
+			   : THREAD_CLIENT;
 	process_read(process, thd + layout->query, query, sizeof(query));
 	if ((u32)query[1] > STATEMENT_TEXT_MAX)
 		ev->h.flags = STATEMENT_F_TRUNCATED;

@@ -13,7 +13,7 @@
 /* Counted in words from the name. All three are in the plugin interface, or as old as it. */
 #define STATUS_VALUE  1
 #define PLUGIN_FLAGS  (-1)
-#define PLUGIN_HELP 1
+#define PLUGIN_HELP   1
 #define PLUGIN_VALUE  4
 #define OPTION_VALUE  3
 #define PLUGIN_TYPE   0x7f
@@ -43,7 +43,9 @@ static const char *image_text(const struct variables *variables, u64 address)
 {
 	const struct target *target = variables->target;
 
-	return address > target->bias ? (const char *)image_bytes(target->image, address - target->bias, NAME_BYTES) : NULL;
+	return address > target->bias ? (const char *)image_bytes(
+						target->image, address - target->bias, NAME_BYTES)
+				      : NULL;
 }
 
 static bool is_plugin_variable(const struct variables *variables, const u64 *name)
@@ -65,7 +67,8 @@ static void variables_scan(struct variables *variables, u64 address, const u64 *
 		if (name)
 			memcpy(entry.name, name, sizeof(entry.name) - 1);
 		else if (is_plugin_variable(variables, &words[i]))
-			process_read_string(&variables->target->process, words[i], entry.name, sizeof(entry.name));
+			process_read_string(&variables->target->process, words[i], entry.name,
+					    sizeof(entry.name));
 		if (entry.name[0] && strspn(entry.name, "abcdefghijklmnopqrstuvwxyz_") >= NAME_MIN)
 			*mem_push(variables->entries, variables->count) = entry;
 	}
@@ -81,7 +84,7 @@ void variables_load(struct variables *variables, const struct target *target)
 		u64 end = target->bias + data.start + MIN(data.size, DATA_BYTES_MAX);
 
 		for (u64 at = (target->bias + data.start) & ~7ULL; at < end;
- at += sizeof(words) - (PLUGIN_VALUE + 1) * sizeof(u64)) {
+		     at += sizeof(words) - (PLUGIN_VALUE + 1) * sizeof(u64)) {
 			size_t len = MIN(sizeof(words), end - at);
 
 			if (process_read(&target->process, at, words, len))
@@ -110,7 +113,8 @@ static u64 entry_next(const struct variables *variables, const char *name, size_
 
 static u64 entry_word(const struct variables *variables, u64 entry, s64 index)
 {
-	return process_read_number(&variables->target->process, entry + index * sizeof(u64), sizeof(u64));
+	return process_read_number(&variables->target->process, entry + index * sizeof(u64),
+				   sizeof(u64));
 }
 
 u64 variables_status(const struct variables *variables, const char *name)
@@ -137,7 +141,9 @@ struct variable variables_innodb(const struct variables *variables, const char *
 		u64 value = entry_word(variables, entry, PLUGIN_VALUE);
 
 		if (type >= TYPE_BOOL && type <= TYPE_LONGLONG && is_data(variables, value))
-			return (struct variable){ value, type == TYPE_BOOL ? 1 : type == TYPE_INT ? 4 : 8 };
+			return (struct variable){ value, type == TYPE_BOOL  ? 1
+							 : type == TYPE_INT ? 4
+									    : 8 };
 	}
 	return (struct variable){ 0 };
 }

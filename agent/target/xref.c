@@ -18,7 +18,8 @@ struct bases {
 	u64 value[REGISTERS];
 };
 
-static void function_note_use(struct function *function, const struct bases *bases, const cs_insn *insn)
+static void function_note_use(struct function *function, const struct bases *bases,
+			      const cs_insn *insn)
 {
 	const cs_x86 *x86 = &insn->detail->x86;
 	const cs_x86_op *operand = code_memory_operand(insn);
@@ -36,10 +37,11 @@ static void function_note_use(struct function *function, const struct bases *bas
 		use.at += bases->value[base];
 	else if (base >= 0)
 		use.absolute = false;
-	use.changes = operand == x86->operands &&
-		      (insn->id == X86_INS_ADD || insn->id == X86_INS_INC || insn->id == X86_INS_XADD ||
-		       insn->id == X86_INS_SUB || insn->id == X86_INS_DEC ||
-		       (strstr(insn->mnemonic, "mov") && x86->operands[1].type == X86_OP_REG));
+	use.changes =
+		operand == x86->operands &&
+		(insn->id == X86_INS_ADD || insn->id == X86_INS_INC || insn->id == X86_INS_XADD ||
+		 insn->id == X86_INS_SUB || insn->id == X86_INS_DEC ||
+		 (strstr(insn->mnemonic, "mov") && x86->operands[1].type == X86_OP_REG));
 	*mem_push(function->uses, function->use_count) = use;
 }
 
@@ -63,14 +65,17 @@ static u64 bases_result(const struct bases *bases, const cs_insn *insn)
 static void bases_step(struct bases *bases, const cs_insn *insn)
 {
 	const cs_x86 *x86 = &insn->detail->x86;
-	int to = x86->op_count && x86->operands[0].type == X86_OP_REG ? code_register(x86->operands[0].reg) : -1;
+	int to = x86->op_count && x86->operands[0].type == X86_OP_REG
+			 ? code_register(x86->operands[0].reg)
+			 : -1;
 
 	if (insn->id == X86_INS_CALL) {
 		for (int i = 0; i < REGISTERS; i++) {
 			if (CALLER_SAVED >> i & 1)
 				bases->value[i] = 0;
 		}
-	} else if (to >= 0 && x86->op_count > 1 && insn->id != X86_INS_CMP && insn->id != X86_INS_TEST) {
+	} else if (to >= 0 && x86->op_count > 1 && insn->id != X86_INS_CMP &&
+		   insn->id != X86_INS_TEST) {
 		bases->value[to] = bases_result(bases, insn);
 	}
 }

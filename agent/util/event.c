@@ -132,8 +132,9 @@ static bool event_in_range(const struct ev_header *ev)
 		return settings[SET_POOL_PAGES] == UNKNOWN64 ||
 		       settings[SET_POOL_PAGES] <= POOL_PAGES_MAX;
 	case EV_LRU_BEGIN:
-		return begin->instance < begin->instances && begin->instances <= POOL_INSTANCES_MAX &&
-		       begin->capacity && begin->capacity <= POOL_PAGES_MAX / begin->instances;
+		return begin->instance < begin->instances &&
+		       begin->instances <= POOL_INSTANCES_MAX && begin->capacity &&
+		       begin->capacity <= POOL_PAGES_MAX / begin->instances;
 	case EV_SEND_RESUME:
 		return ((const struct ev_send_resume *)ev)->outcome <= SEND_CLOSED;
 	case EV_SEND_DONE:

@@ -103,5 +103,6 @@ int file_write_all(int fd, const void *data, size_t len)
 
 const char *file_error(int err)
 {
-	return err == -ELOOP ? "it leads through a symbolic link, which is not followed" : strerror(-err);
+	return err == -ELOOP ? "it leads through a symbolic link, which is not followed"
+			     : strerror(-err);
 }

@@ -40,8 +40,9 @@ char *mem_printf(const char *fmt, ...)
 
 void *mem_remap(void *block, size_t old_size, size_t size)
 {
-	block = block ? mremap(block, old_size, size, MREMAP_MAYMOVE) :
-			mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	block = block ? mremap(block, old_size, size, MREMAP_MAYMOVE)
+		      : mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1,
+			     0);
 	/* Such tables are read at random, so misses of the TLB are much of their cost. */
 	madvise(block, size, MADV_HUGEPAGE);
 	return mem_check(block == MAP_FAILED ? NULL : block);

@@ -46,13 +46,14 @@ int moment_parse(const char *text, struct moment *moment)
 		return parse_date(rest, &tm, moment);
 	if (strchr(text, ':')) {
 		rest = take_time_of_day(text, &tm);
-		*moment = (struct moment){
-			MOMENT_OF_DAY, (tm.tm_hour * 3600 + tm.tm_min * 60 + tm.tm_sec) * USEC_PER_SEC
-		};
+		*moment = (struct moment){ MOMENT_OF_DAY,
+					   (tm.tm_hour * 3600 + tm.tm_min * 60 + tm.tm_sec) *
+						   USEC_PER_SEC };
 		return rest && !*rest ? 0 : -EINVAL;
 	}
 	moment->kind = *text == '-' ? MOMENT_BEFORE_END : MOMENT_AFTER_START;
-	return units_parse_duration(text + (*text == '-' || *text == '+'), USEC_PER_SEC, &moment->us);
+	return units_parse_duration(text + (*text == '-' || *text == '+'), USEC_PER_SEC,
+				    &moment->us);
 }
 
 /* The local time @of_day_us on the day of @epoch_us, moved by @days. */

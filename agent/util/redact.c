@@ -113,7 +113,8 @@ static bool lex_comment(struct lexer *lexer)
 	for (body += *body == 'M' ? 2 : 1; body < close && is_digit(*body);)
 		body++;
 	for (const u8 *c = body; c < close; c++) {
-		if (is_quote(*c) || *c == '/' || *c == '#' || *c == '$' || (*c == '-' && c[1] == '-'))
+		if (is_quote(*c) || *c == '/' || *c == '#' || *c == '$' ||
+		    (*c == '-' && c[1] == '-'))
 			return false;
 		plain &= *c == ' ' || (is_word(*c) && !is_digit(*c));
 	}
@@ -163,7 +164,8 @@ static bool lex_token(struct lexer *lexer)
 			lexer->at++;
 		return true;
 	}
-	/* Whether a high byte is white space, and so opens a comment, is the character set's say. */
+	/* Whether a high byte is white space, and so opens a comment, is the character set's say.
+	 */
 	if (c == '-' && peek(lexer, 1) == '-' && peek(lexer, 2) >= 0x80)
 		return false;
 	if (c == '/' && peek(lexer, 1) == '*')

@@ -7,7 +7,11 @@ size_t text_decode(const char *in, size_t len, u32 *code)
 {
 	static const u32 least[] = { 0, 0, 0x80, 0x800, 0x10000 };
 	u8 first = (u8)in[0];
-	size_t width = first < 0xc2 ? 0 : first < 0xe0 ? 2 : first < 0xf0 ? 3 : first < 0xf5 ? 4 : 0;
+	size_t width = first < 0xc2   ? 0
+		       : first < 0xe0 ? 2
+		       : first < 0xf0 ? 3
+		       : first < 0xf5 ? 4
+				      : 0;
 	u32 value = first & (0x7f >> width);
 
 	*code = first < 0x80 ? first : TEXT_REPLACEMENT;

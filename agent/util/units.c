@@ -182,11 +182,13 @@ struct shown units_duration(u64 us)
 	else if (us && !seconds)
 		snprintf(shown.s, sizeof(shown.s), "%llu ms", us / USEC_PER_MSEC);
 	else if (seconds < 120)
-		snprintf(shown.s, sizeof(shown.s), "%.*f s", us % USEC_PER_SEC != 0, (double)us / 1e6);
+		snprintf(shown.s, sizeof(shown.s), "%.*f s", us % USEC_PER_SEC != 0,
+			 (double)us / 1e6);
 	else if (seconds < 7200)
 		snprintf(shown.s, sizeof(shown.s), "%llum%02llus", seconds / 60, seconds % 60);
 	else
-		snprintf(shown.s, sizeof(shown.s), "%lluh%02llum", seconds / 3600, seconds / 60 % 60);
+		snprintf(shown.s, sizeof(shown.s), "%lluh%02llum", seconds / 3600,
+			 seconds / 60 % 60);
 	return shown;
 }
 
@@ -206,7 +208,8 @@ static struct shown local_time(u64 epoch_us, bool with_date)
 	struct shown shown;
 	struct tm tm;
 
-	if (!localtime_r(&seconds, &tm) || !strftime(shown.s, sizeof(shown.s), with_date ? "%F %T" : "%T", &tm))
+	if (!localtime_r(&seconds, &tm) ||
+	    !strftime(shown.s, sizeof(shown.s), with_date ? "%F %T" : "%T", &tm))
 		return unknown;
 	return shown;
 }

@@ -16,10 +16,11 @@
 #define TEXT_MAX 4096
 
 static const short colours[] = {
-	[INK_GOOD] = COLOR_GREEN,	 [INK_WARN] = COLOR_YELLOW,	 [INK_BAD] = COLOR_RED,
-	[INK_TABLE] = COLOR_CYAN,	 [INK_TABLE + 1] = COLOR_YELLOW, [INK_TABLE + 2] = COLOR_MAGENTA,
-	[INK_TABLE + 3] = COLOR_GREEN, [INK_TABLE + 4] = COLOR_BLUE,	 [INK_TABLE + 5] = COLOR_RED,
-	[INK_TABLE + 6] = COLOR_WHITE,
+	[INK_GOOD] = COLOR_GREEN,	[INK_WARN] = COLOR_YELLOW,
+	[INK_BAD] = COLOR_RED,		[INK_TABLE] = COLOR_CYAN,
+	[INK_TABLE + 1] = COLOR_YELLOW, [INK_TABLE + 2] = COLOR_MAGENTA,
+	[INK_TABLE + 3] = COLOR_GREEN,	[INK_TABLE + 4] = COLOR_BLUE,
+	[INK_TABLE + 5] = COLOR_RED,	[INK_TABLE + 6] = COLOR_WHITE,
 };
 
 static struct {
@@ -39,15 +40,18 @@ static void canvas_on_fatal_signal(int number)
 
 static void canvas_guard(void)
 {
-	static const int fatal[] = { SIGQUIT, SIGSEGV, SIGBUS, SIGABRT, SIGFPE, SIGILL, SIGUSR1, SIGUSR2, SIGALRM };
+	static const int fatal[] = { SIGQUIT, SIGSEGV, SIGBUS,	SIGABRT, SIGFPE,
+				     SIGILL,  SIGUSR1, SIGUSR2, SIGALRM };
 	static const char *const capabilities[] = { "sgr0", "cnorm", "rmkx", "rmcup" };
 	size_t len = 0;
 
 	for (size_t i = 0; i < ARRAY_SIZE(capabilities); i++) {
 		const char *sequence = tigetstr(capabilities[i]);
 
-		if (sequence && (intptr_t)sequence != -1 && len + strlen(sequence) < sizeof(canvas.farewell))
-			len += snprintf(canvas.farewell + len, sizeof(canvas.farewell) - len, "%s", sequence);
+		if (sequence && (intptr_t)sequence != -1 &&
+		    len + strlen(sequence) < sizeof(canvas.farewell))
+			len += snprintf(canvas.farewell + len, sizeof(canvas.farewell) - len, "%s",
+					sequence);
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(fatal); i++)
 		signal(fatal[i], canvas_on_fatal_signal);
@@ -63,14 +67,17 @@ int canvas_open(void)
 	tcgetattr(STDOUT_FILENO, &canvas.modes);
 	canvas.screen = newterm(NULL, stdout, stdin);
 	if (!canvas.screen)
-		return log_fail(-ENOTTY, "this terminal's type (TERM) is unknown here; try TERM=xterm, or pipe the output for plain lines");
+		return log_fail(
+			-ENOTTY,
+			"this terminal's type (TERM) is unknown here; try TERM=xterm, or pipe the output for plain lines");
 	canvas_guard();
 	cbreak();
 	noecho();
 	keypad(stdscr, true);
 	curs_set(0);
 	set_escdelay(25);
-	canvas.colour = !(no_colour && *no_colour) && has_colors() && start_color() == OK && use_default_colors() == OK;
+	canvas.colour = !(no_colour && *no_colour) && has_colors() && start_color() == OK &&
+			use_default_colors() == OK;
 	for (short ink = INK_GOOD; canvas.colour && ink < (short)ARRAY_SIZE(colours); ink++)
 		init_pair(ink, colours[ink], -1);
 	return 0;
@@ -97,9 +104,12 @@ const char *canvas_glyph(const char *unicode, const char *ascii)
 
 static void canvas_ink(enum ink ink)
 {
-	static const attr_t styles[INK_TABLE] = { [INK_BOLD] = A_BOLD, [INK_DIM] = A_DIM, [INK_BAR] = A_REVERSE, [INK_BAD] = A_BOLD };
+	static const attr_t styles[INK_TABLE] = {
+		[INK_BOLD] = A_BOLD, [INK_DIM] = A_DIM, [INK_BAR] = A_REVERSE, [INK_BAD] = A_BOLD
+	};
 
-	attr_set(ink < INK_TABLE ? styles[ink] : A_NORMAL, canvas.colour && ink >= INK_GOOD ? (short)ink : 0, NULL);
+	attr_set(ink < INK_TABLE ? styles[ink] : A_NORMAL,
+		 canvas.colour && ink >= INK_GOOD ? (short)ink : 0, NULL);
 }
 
 /* Takes a character off @text as it will be drawn, and gives its width. */
@@ -109,7 +119,8 @@ static size_t canvas_take(const char *text, wchar_t *shown, int *width)
 	size_t len = text_decode(text, strnlen(text, 4), &code);
 
 	*shown = code == '\n' || code == '\t' || code == '\r' ? L' ' : (wchar_t)code;
-	*width = text_is_printable(*shown) && (canvas.unicode || code < 0x80) ? wcwidth(*shown) : -1;
+	*width =
+		text_is_printable(*shown) && (canvas.unicode || code < 0x80) ? wcwidth(*shown) : -1;
 	if (*width < 0) {
 		*shown = L'?';
 		*width = 1;

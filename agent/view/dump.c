@@ -28,8 +28,10 @@ static json_t *dump_pages(const struct ev_lru_pages *ev)
 	json_t *pages = json_array();
 
 	for (size_t i = 0; i < event_lru_page_count(ev); i++)
-		json_array_append_new(pages, json_pack("[IIb]", (json_int_t)PAGE_SPACE(ev->pages[i].page), (json_int_t)PAGE_NUMBER(ev->pages[i].page),
-						       !!(ev->pages[i].stamp & LRU_PAGE_OLD)));
+		json_array_append_new(pages,
+				      json_pack("[IIb]", (json_int_t)PAGE_SPACE(ev->pages[i].page),
+						(json_int_t)PAGE_NUMBER(ev->pages[i].page),
+						!!(ev->pages[i].stamp & LRU_PAGE_OLD)));
 	return pages;
 }
 
@@ -39,7 +41,8 @@ static json_t *dump_fields(struct names *names, const struct ev_header *ev)
 
 	if (ev->tid) {
 		json_object_set_new(object, "tid", json_count(ev->tid));
-		json_object_set_new(object, "connection_id", json_count(names_statement(names, ev->tid)->connection_id));
+		json_object_set_new(object, "connection_id",
+				    json_count(names_statement(names, ev->tid)->connection_id));
 	}
 	if (event_is_page(ev)) {
 		u64 page = ((const struct ev_page *)ev)->page;
@@ -50,10 +53,13 @@ static json_t *dump_fields(struct names *names, const struct ev_header *ev)
 		json_object_set_new(object, "table", json_text(space ? space->name : NULL));
 	}
 	for (const struct event_field *field = event_fields(ev->type); field->name; field++)
-		json_object_set_new(object, field->name, field->text ? json_text((const char *)ev + field->offset) : json_count(event_number(ev, field)));
+		json_object_set_new(object, field->name,
+				    field->text ? json_text((const char *)ev + field->offset)
+						: json_count(event_number(ev, field)));
 	for (size_t i = 0; i < ARRAY_SIZE(flags); i++) {
 		if (flags[i].type == ev->type)
-			json_object_set_new(object, flags[i].name, json_boolean(ev->flags & flags[i].flag));
+			json_object_set_new(object, flags[i].name,
+					    json_boolean(ev->flags & flags[i].flag));
 	}
 	return object;
 }
@@ -64,7 +70,9 @@ static void dump_text(json_t *fields, FILE *out)
 	json_t *value;
 
 	json_object_foreach(fields, name, value) {
-		char *text = json_is_string(value) ? text_printable(json_string_value(value), json_string_length(value)) : NULL;
+		char *text = json_is_string(value) ? text_printable(json_string_value(value),
+								    json_string_length(value))
+						   : NULL;
 
 		if (text)
 			fprintf(out, " %s=\"%s\"", name, text);
@@ -83,8 +91,10 @@ void dump_print(struct names *names, const struct ev_header *ev, bool json, FILE
 
 	if (!json) {
 		if (ev->type == EV_LRU_PAGES)
-			json_object_set_new(fields, "pages", json_count(event_lru_page_count((const void *)ev)));
-		fprintf(out, "%4llu.%06llu %-11s", ev->ts_us / USEC_PER_SEC, ev->ts_us % USEC_PER_SEC, event_name(ev->type));
+			json_object_set_new(fields, "pages",
+					    json_count(event_lru_page_count((const void *)ev)));
+		fprintf(out, "%4llu.%06llu %-11s", ev->ts_us / USEC_PER_SEC,
+			ev->ts_us % USEC_PER_SEC, event_name(ev->type));
 		dump_text(fields, out);
 		json_decref(fields);
 		return;

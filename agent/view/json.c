@@ -48,7 +48,9 @@ json_t *json_text(const char *text)
 void json_print(json_t *value, bool one_line, FILE *out)
 {
 	/* ASCII, so that no character from the server can drive the terminal that shows it. */
-	json_dumpf(value, out, (one_line ? JSON_COMPACT : JSON_INDENT(2)) | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(15));
+	json_dumpf(value, out,
+		   (one_line ? JSON_COMPACT : JSON_INDENT(2)) | JSON_ENSURE_ASCII |
+			   JSON_REAL_PRECISION(15));
 	fputc('\n', out);
 	json_decref(value);
 }

@@ -13,7 +13,8 @@ void metrics_init(struct metrics *metrics)
 	*metrics = (struct metrics){ .totals = counts_unknown, .requests = UNKNOWN64 };
 }
 
-void metrics_add(struct metrics *metrics, const struct analysis *analysis, const struct interval *interval)
+void metrics_add(struct metrics *metrics, const struct analysis *analysis,
+		 const struct interval *interval)
 {
 	const struct drops *drops = &analysis->drops;
 	u64 over[DROP_CAUSES] = { 0 };
@@ -29,7 +30,8 @@ void metrics_add(struct metrics *metrics, const struct analysis *analysis, const
 			over[drop_cause(drops->items[i], &analysis->names, &culprit)]++;
 	}
 	for (int cause = 0; cause < DROP_CAUSES; cause++)
-		metrics->drops[cause] = MAX(metrics->drops[cause], over[cause] + drops->forgotten[cause]);
+		metrics->drops[cause] =
+			MAX(metrics->drops[cause], over[cause] + drops->forgotten[cause]);
 }
 
 static void metric_head(FILE *out, const char *name, const char *type, const char *help)
@@ -61,52 +63,78 @@ static void print_stalls(const struct analysis *analysis, FILE *out)
 		blocked[list[i].verdict.cause]++;
 		longest_us = MAX(longest_us, list[i].verdict.blocked_us);
 		left_us = MIN(left_us, list[i].verdict.left_us);
-		known_add(&waiters, list[i].stall->holding.rounds ? list[i].stall->holding.waiter_count : UNKNOWN64);
+		known_add(&waiters, list[i].stall->holding.rounds
+					    ? list[i].stall->holding.waiter_count
+					    : UNKNOWN64);
 	}
 	free(list);
-	metric_head(out, "stalled_connections", "gauge", "Connections whose statement is stalled on a send.");
+	metric_head(out, "stalled_connections", "gauge",
+		    "Connections whose statement is stalled on a send.");
 	for (int cause = 0; cause < STALL_CAUSES; cause++)
-		fprintf(out, "innoscope_stalled_connections{cause=\"%s\"} %llu\n", stall_cause_names[cause], blocked[cause]);
-	metric(out, "longest_stall_seconds", "gauge", "Blocked time of the worst of them.", known(longest_us, 1e-6));
-	metric(out, "stall_timeout_left_seconds", "gauge", "Time until the first of them reaches its net_write_timeout.", known(left_us, 1e-6));
-	metric(out, "held_up_connections", "gauge", "Connections that have waited for their locks; needs --login.", known(waiters, 1));
+		fprintf(out, "innoscope_stalled_connections{cause=\"%s\"} %llu\n",
+			stall_cause_names[cause], blocked[cause]);
+	metric(out, "longest_stall_seconds", "gauge", "Blocked time of the worst of them.",
+	       known(longest_us, 1e-6));
+	metric(out, "stall_timeout_left_seconds", "gauge",
+	       "Time until the first of them reaches its net_write_timeout.", known(left_us, 1e-6));
+	metric(out, "held_up_connections", "gauge",
+	       "Connections that have waited for their locks; needs --login.", known(waiters, 1));
 	metric_head(out, "stalls_total", "counter", "Stalls that have ended.");
 	for (int cause = 0; cause < STALL_CAUSES; cause++) {
 		for (int ending = 0; ending < ENDED_ONGOING; ending++)
-			fprintf(out, "innoscope_stalls_total{cause=\"%s\",ended=\"%s\"} %llu\n", stall_cause_names[cause], stall_ending_names[ending],
+			fprintf(out, "innoscope_stalls_total{cause=\"%s\",ended=\"%s\"} %llu\n",
+				stall_cause_names[cause], stall_ending_names[ending],
 				analysis->stalls.ended_by[cause][ending]);
 	}
 }
 
-static void print_pool(const struct metrics *metrics, const struct analysis *analysis, const struct interval *interval, FILE *out)
+static void print_pool(const struct metrics *metrics, const struct analysis *analysis,
+		       const struct interval *interval, FILE *out)
 {
 	const struct scan *culprit;
-	int active = analysis->drops.open ? (int)drop_cause(analysis->drops.open, &analysis->names, &culprit) : DROP_NONE;
+	int active = analysis->drops.open
+			     ? (int)drop_cause(analysis->drops.open, &analysis->names, &culprit)
+			     : DROP_NONE;
 
-	metric(out, "hit_ratio", "gauge", "Buffer-pool hit rate over the last second.", hit_rate(interval->observed.pages_read, interval->requests));
-	metric(out, "page_requests_total", "counter", "Requests for a page.", known(metrics->requests, 1));
-	metric(out, "demand_reads_total", "counter", "Pages read while a thread waited.", known(metrics->totals.demand_reads, 1));
-	metric(out, "read_ahead_pages_total", "counter", "Pages read ahead.", known(metrics->totals.read_ahead, 1));
-	metric(out, "made_young_pages_total", "counter", "Moves from the old region to the head.", known(metrics->totals.made_young, 1));
-	metric(out, "evicted_pages_total", "counter", "Pages evicted.", known(metrics->totals.evictions, 1));
+	metric(out, "hit_ratio", "gauge", "Buffer-pool hit rate over the last second.",
+	       hit_rate(interval->observed.pages_read, interval->requests));
+	metric(out, "page_requests_total", "counter", "Requests for a page.",
+	       known(metrics->requests, 1));
+	metric(out, "demand_reads_total", "counter", "Pages read while a thread waited.",
+	       known(metrics->totals.demand_reads, 1));
+	metric(out, "read_ahead_pages_total", "counter", "Pages read ahead.",
+	       known(metrics->totals.read_ahead, 1));
+	metric(out, "made_young_pages_total", "counter", "Moves from the old region to the head.",
+	       known(metrics->totals.made_young, 1));
+	metric(out, "evicted_pages_total", "counter", "Pages evicted.",
+	       known(metrics->totals.evictions, 1));
 	metric_head(out, "drop_active", "gauge", "Whether a drop of the hit rate is going on.");
 	for (int cause = DROP_NONE + 1; cause < DROP_CAUSES; cause++)
-		fprintf(out, "innoscope_drop_active{cause=\"%s\"} %d\n", drop_cause_names[cause], cause == active);
+		fprintf(out, "innoscope_drop_active{cause=\"%s\"} %d\n", drop_cause_names[cause],
+			cause == active);
 	metric_head(out, "drops_total", "counter", "Drops of the hit rate that have ended.");
 	for (int cause = DROP_NONE + 1; cause < DROP_CAUSES; cause++)
-		fprintf(out, "innoscope_drops_total{cause=\"%s\"} %llu\n", drop_cause_names[cause], metrics->drops[cause]);
+		fprintf(out, "innoscope_drops_total{cause=\"%s\"} %llu\n", drop_cause_names[cause],
+			metrics->drops[cause]);
 }
 
-void metrics_print(const struct metrics *metrics, const struct analysis *analysis, const struct interval *interval, FILE *out)
+void metrics_print(const struct metrics *metrics, const struct analysis *analysis,
+		   const struct interval *interval, FILE *out)
 {
 	const struct ev_cost *cost = &analysis->cost_total;
 
-	metric(out, "attached", "gauge", "Whether innoscope is watching a server.", !analysis->ended);
-	metric(out, "last_update_timestamp_seconds", "gauge", "When this file was written.", known((analysis->epoch_us + interval->end_us) / USEC_PER_SEC, 1));
+	metric(out, "attached", "gauge", "Whether innoscope is watching a server.",
+	       !analysis->ended);
+	metric(out, "last_update_timestamp_seconds", "gauge", "When this file was written.",
+	       known((analysis->epoch_us + interval->end_us) / USEC_PER_SEC, 1));
 	print_stalls(analysis, out);
 	print_pool(metrics, analysis, interval, out);
-	metric(out, "lost_events_total", "counter", "Events that were lost.", known(analysis->lost_events, 1));
-	metric(out, "probes_shed", "gauge", "Whether probes are off to hold the overhead budget.", analysis->shed != 0);
-	metric(out, "agent_cpu_seconds_total", "counter", "CPU time of the agent.", known(cost->agent_cpu_us, 1e-6));
-	metric(out, "probe_cpu_seconds_total", "counter", "An estimate of the server's CPU time in probes.", known(cost->probe_cpu_us, 1e-6));
+	metric(out, "lost_events_total", "counter", "Events that were lost.",
+	       known(analysis->lost_events, 1));
+	metric(out, "probes_shed", "gauge", "Whether probes are off to hold the overhead budget.",
+	       analysis->shed != 0);
+	metric(out, "agent_cpu_seconds_total", "counter", "CPU time of the agent.",
+	       known(cost->agent_cpu_us, 1e-6));
+	metric(out, "probe_cpu_seconds_total", "counter",
+	       "An estimate of the server's CPU time in probes.", known(cost->probe_cpu_us, 1e-6));
 }

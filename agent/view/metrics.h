@@ -1,4 +1,5 @@
-/* Prometheus's text format. Every label comes from a fixed list, and no text of the server's is in it. */
+/* Prometheus's text format. Every label comes from a fixed list, and no text of the server's is in
+ * it. */
 #ifndef VIEW_METRICS_H
 #define VIEW_METRICS_H
 
@@ -14,7 +15,9 @@ struct metrics {
 };
 
 void metrics_init(struct metrics *metrics);
-void metrics_add(struct metrics *metrics, const struct analysis *analysis, const struct interval *interval);
-void metrics_print(const struct metrics *metrics, const struct analysis *analysis, const struct interval *interval, FILE *out);
+void metrics_add(struct metrics *metrics, const struct analysis *analysis,
+		 const struct interval *interval);
+void metrics_print(const struct metrics *metrics, const struct analysis *analysis,
+		   const struct interval *interval, FILE *out);
 
 #endif

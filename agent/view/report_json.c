@@ -8,9 +8,11 @@
 
 static json_t *counts_json(const struct pool_counts *counts)
 {
-	return json_pack("{so so so so so so}", "pages_read", json_count(counts->pages_read), "demand_reads", json_count(counts->demand_reads),
-			 "read_ahead", json_count(counts->read_ahead), "made_young", json_count(counts->made_young),
-			 "head_moves", json_count(counts->head_moves), "evictions", json_count(counts->evictions));
+	return json_pack(
+		"{so so so so so so}", "pages_read", json_count(counts->pages_read), "demand_reads",
+		json_count(counts->demand_reads), "read_ahead", json_count(counts->read_ahead),
+		"made_young", json_count(counts->made_young), "head_moves",
+		json_count(counts->head_moves), "evictions", json_count(counts->evictions));
 }
 
 static json_t *lines_json(const struct lines *lines)
@@ -29,8 +31,10 @@ static json_t *server_json(const struct analysis *analysis)
 
 	for (int i = 0; i < SET_COUNT; i++)
 		json_object_set_new(settings, setting_names[i], json_count(analysis->setting[i]));
-	return json_pack("{so so so so so}", "flavor", json_text(flavor_keys[server->flavor]), "version", json_text(server->version),
-			 "pid", json_count(server->h.len ? server->pid : UNKNOWN64), "program", json_text(server->program), "settings", settings);
+	return json_pack("{so so so so so}", "flavor", json_text(flavor_keys[server->flavor]),
+			 "version", json_text(server->version), "pid",
+			 json_count(server->h.len ? server->pid : UNKNOWN64), "program",
+			 json_text(server->program), "settings", settings);
 }
 
 static json_t *capture_json(const struct analysis *analysis)
@@ -38,16 +42,26 @@ static json_t *capture_json(const struct analysis *analysis)
 	const struct ev_cost *cost = &analysis->cost_total;
 	struct lines caveats = report_caveats(analysis);
 	json_t *capture = json_pack(
-		"{so so so sb sb so so sb so so so}", "seconds", json_seconds(analysis->now_us - analysis->start_us), "events", json_count(analysis->events),
-		"lost_events", json_count(analysis->damage_uncounted ? UNKNOWN64 : analysis->lost_events), "accesses", !!(analysis->ever_covered & COVER_ACCESSES),
-		"complete", analysis_is_complete(analysis), "source", json_text(source_keys[analysis->server.source]),
-		"started_unix_s", json_seconds(analysis->epoch_us), "literals", analysis->server.literals,
-		"damaged_places", json_count(analysis->damaged_places), "shed_s", json_seconds(analysis->shed_us), "notes", lines_json(&caveats));
+		"{so so so sb sb so so sb so so so}", "seconds",
+		json_seconds(analysis->now_us - analysis->start_us), "events",
+		json_count(analysis->events), "lost_events",
+		json_count(analysis->damage_uncounted ? UNKNOWN64 : analysis->lost_events),
+		"accesses", !!(analysis->ever_covered & COVER_ACCESSES), "complete",
+		analysis_is_complete(analysis), "source",
+		json_text(source_keys[analysis->server.source]), "started_unix_s",
+		json_seconds(analysis->epoch_us), "literals", analysis->server.literals,
+		"damaged_places", json_count(analysis->damaged_places), "shed_s",
+		json_seconds(analysis->shed_us), "notes", lines_json(&caveats));
 
-	json_object_set_new(capture, "cost", !cost->span_us ? json_null() :
-			    json_pack("{so so so so so}", "seconds", json_seconds(cost->span_us), "agent_cpu_s", json_seconds(cost->agent_cpu_us),
-				      "server_cpu_s", json_seconds(cost->server_cpu_us), "probe_cpu_s_estimate", json_seconds(cost->probe_cpu_us),
-				      "agent_rss_bytes", json_count(cost->agent_rss_bytes)));
+	json_object_set_new(
+		capture, "cost",
+		!cost->span_us
+			? json_null()
+			: json_pack("{so so so so so}", "seconds", json_seconds(cost->span_us),
+				    "agent_cpu_s", json_seconds(cost->agent_cpu_us), "server_cpu_s",
+				    json_seconds(cost->server_cpu_us), "probe_cpu_s_estimate",
+				    json_seconds(cost->probe_cpu_us), "agent_rss_bytes",
+				    json_count(cost->agent_rss_bytes)));
 	lines_free(&caveats);
 	return capture;
 }
@@ -59,10 +73,19 @@ static json_t *intervals_json(const struct analysis *analysis)
 	for (size_t i = 0; i < analysis->interval_count; i++) {
 		const struct interval *interval = &analysis->intervals[i];
 
-		json_array_append_new(array, json_pack("{so so so so so so si sb}", "start_s", json_seconds(interval->start_us), "end_s", json_seconds(interval->end_us),
-			"requests", json_count(interval->requests), "hit_rate", json_ratio(hit_rate(interval->observed.pages_read, interval->requests)),
-			"observed", counts_json(&interval->observed), "model", interval->model.pages_read == UNKNOWN64 ? json_null() : counts_json(&interval->model),
-			"blocked_connections", (int)interval->blocked, "partial", interval->lossy));
+		json_array_append_new(
+			array, json_pack("{so so so so so so si sb}", "start_s",
+					 json_seconds(interval->start_us), "end_s",
+					 json_seconds(interval->end_us), "requests",
+					 json_count(interval->requests), "hit_rate",
+					 json_ratio(hit_rate(interval->observed.pages_read,
+							     interval->requests)),
+					 "observed", counts_json(&interval->observed), "model",
+					 interval->model.pages_read == UNKNOWN64
+						 ? json_null()
+						 : counts_json(&interval->model),
+					 "blocked_connections", (int)interval->blocked, "partial",
+					 interval->lossy));
 	}
 	return array;
 }
@@ -78,21 +101,36 @@ static json_t *pool_json(struct analysis *analysis)
 	size_t count = census_tables(analysis, &residents);
 
 	for (size_t i = 0; listed && i < MIN(count, LISTED_MAX); i++)
-		json_array_append_new(tables, json_pack("{so so so}", "table", json_text(residents[i].table), "young_pages", json_count(residents[i].young),
-							"old_pages", json_count(residents[i].old)));
+		json_array_append_new(
+			tables, json_pack("{so so so}", "table", json_text(residents[i].table),
+					  "young_pages", json_count(residents[i].young),
+					  "old_pages", json_count(residents[i].old)));
 	free(residents);
 	count = census_shapes(analysis, &shapes);
 	for (size_t i = 0; i < MIN(count, LISTED_MAX); i++)
-		json_array_append_new(statements, json_pack("{so so sb so so so}", "statement", json_text(shapes[i]->text), "connection_id", json_count(shapes[i]->connection_id),
-			"background", shapes[i]->kind == THREAD_BACKGROUND, "pages_read", json_count(shapes[i]->pages_read), "read_ahead", json_count(shapes[i]->read_ahead),
-			"unused_read_ahead", json_count(analysis->ever_covered & COVER_EVICTIONS ? shapes[i]->unused_ahead : UNKNOWN64)));
+		json_array_append_new(
+			statements,
+			json_pack("{so so sb so so so}", "statement", json_text(shapes[i]->text),
+				  "connection_id", json_count(shapes[i]->connection_id),
+				  "background", shapes[i]->kind == THREAD_BACKGROUND, "pages_read",
+				  json_count(shapes[i]->pages_read), "read_ahead",
+				  json_count(shapes[i]->read_ahead), "unused_read_ahead",
+				  json_count(analysis->ever_covered & COVER_EVICTIONS
+						     ? shapes[i]->unused_ahead
+						     : UNKNOWN64)));
 	free(shapes);
-	return json_pack("{so so so so so so so}", "observed", counts_json(&observed),
-			 "model", shadow->ran_us ? counts_json(&shadow->candidates->pool.counts) : json_null(),
-			 "modelled", shadow->ran_us ? json_pack("{so so so}", "seconds", json_seconds(shadow->ran_us), "accesses", json_count(shadow->accesses),
-								"observed", counts_json(&shadow->observed)) : json_null(),
-			 "hit_rate", json_ratio(hit_rate(observed.pages_read, analysis->timeline.counted_in_all[CTR_REQUESTS])),
-			 "tables", tables, "statements", statements, "intervals", intervals_json(analysis));
+	return json_pack(
+		"{so so so so so so so}", "observed", counts_json(&observed), "model",
+		shadow->ran_us ? counts_json(&shadow->candidates->pool.counts) : json_null(),
+		"modelled",
+		shadow->ran_us ? json_pack("{so so so}", "seconds", json_seconds(shadow->ran_us),
+					   "accesses", json_count(shadow->accesses), "observed",
+					   counts_json(&shadow->observed))
+			       : json_null(),
+		"hit_rate",
+		json_ratio(hit_rate(observed.pages_read,
+				    analysis->timeline.counted_in_all[CTR_REQUESTS])),
+		"tables", tables, "statements", statements, "intervals", intervals_json(analysis));
 }
 
 static json_t *holding_json(const struct holding *holding)
@@ -106,34 +144,61 @@ static json_t *holding_json(const struct holding *holding)
 	for (size_t i = 0; i < holding->waiter_count; i++) {
 		const struct waiter *waiter = &holding->waiters[i];
 
-		json_array_append_new(waiters, json_pack("{so so ss sb}", "connection_id", json_count(waiter->connection_id), "statement", json_text(waiter->text),
-							 "kind", kinds[waiter->kind], "inferred", waiter->inferred));
+		json_array_append_new(waiters,
+				      json_pack("{so so ss sb}", "connection_id",
+						json_count(waiter->connection_id), "statement",
+						json_text(waiter->text), "kind",
+						kinds[waiter->kind], "inferred", waiter->inferred));
 	}
-	return json_pack("{sb so so so}", "transaction", !!(holding->flags & PROCESS_F_TRANSACTION), "waiters", waiters,
-			 "history_length_first", json_count(holding->rounds ? holding->first_history : UNKNOWN64),
-			 "history_length_last", json_count(holding->rounds ? holding->last_history : UNKNOWN64));
+	return json_pack("{sb so so so}", "transaction", !!(holding->flags & PROCESS_F_TRANSACTION),
+			 "waiters", waiters, "history_length_first",
+			 json_count(holding->rounds ? holding->first_history : UNKNOWN64),
+			 "history_length_last",
+			 json_count(holding->rounds ? holding->last_history : UNKNOWN64));
 }
 
 static json_t *stall_json(const struct stall *stall, const struct stall_verdict *verdict)
 {
 	const struct send_prediction *prediction = &verdict->prediction;
 	bool local = stall->peer.h.len && stall->peer.pid != UNKNOWN32;
-	json_t *object = json_pack("{so so so so so so so ss ss}", "connection_id", json_count(stall->connection_id),
-				   "statement", json_text(stall->kind == THREAD_BINLOG_DUMP ? "Binlog Dump" : stall->text), "peer", json_text(stall->peer.address),
-				   "blocked_ms", json_milliseconds(verdict->blocked_us), "waits", json_count(stall->waits), "bytes_sent", json_count(verdict->bytes),
-				   "write_timeout_s", json_seconds(stall->timeout_us), "cause", stall_cause_names[verdict->cause], "ended", stall_ending_names[stall->ending]);
+	json_t *object = json_pack(
+		"{so so so so so so so ss ss}", "connection_id", json_count(stall->connection_id),
+		"statement",
+		json_text(stall->kind == THREAD_BINLOG_DUMP ? "Binlog Dump" : stall->text), "peer",
+		json_text(stall->peer.address), "blocked_ms",
+		json_milliseconds(verdict->blocked_us), "waits", json_count(stall->waits),
+		"bytes_sent", json_count(verdict->bytes), "write_timeout_s",
+		json_seconds(stall->timeout_us), "cause", stall_cause_names[verdict->cause],
+		"ended", stall_ending_names[stall->ending]);
 
-	json_object_update_new(object, json_pack("{so so so so sb so so so so sb so}", "start_s", json_seconds(stall->start_us),
-		"longest_wait_ms", json_milliseconds(verdict->longest_us), "timeout_left_ms", json_milliseconds(verdict->left_us),
-		"blocked_before_ms", json_milliseconds(stall->earlier_us), "began_before_attach", stall->found,
-		"peer_process", local ? json_pack("{si so}", "pid", (int)stall->peer.pid, "program", json_text(stall->peer.program)) : json_null(),
-		"window_limited", json_ratio(verdict->window_share), "retransmits", json_count(verdict->retransmits),
-		"drain_bytes_per_s", json_count(verdict->params.drain_rate > 0 ? (u64)MIN(verdict->params.drain_rate, 1e18) : UNKNOWN64),
-		"partial", stall->lossy, "holds", holding_json(&stall->holding)));
-	json_object_set_new(object, "model", !verdict->modelled ? json_null() :
-			    json_pack("{so sb so so}", "blocked_ms", json_milliseconds(prediction->blocked_us), "times_out", prediction->times_out,
-				      "slowest_reader_bytes_per_s", json_count(prediction->slowest_rate ? (u64)MIN(prediction->slowest_rate, 1e18) : UNKNOWN64),
-				      "held_bytes", json_count(prediction->held_bytes)));
+	json_object_update_new(
+		object,
+		json_pack("{so so so so sb so so so so sb so}", "start_s",
+			  json_seconds(stall->start_us), "longest_wait_ms",
+			  json_milliseconds(verdict->longest_us), "timeout_left_ms",
+			  json_milliseconds(verdict->left_us), "blocked_before_ms",
+			  json_milliseconds(stall->earlier_us), "began_before_attach", stall->found,
+			  "peer_process",
+			  local ? json_pack("{si so}", "pid", (int)stall->peer.pid, "program",
+					    json_text(stall->peer.program))
+				: json_null(),
+			  "window_limited", json_ratio(verdict->window_share), "retransmits",
+			  json_count(verdict->retransmits), "drain_bytes_per_s",
+			  json_count(verdict->params.drain_rate > 0
+					     ? (u64)MIN(verdict->params.drain_rate, 1e18)
+					     : UNKNOWN64),
+			  "partial", stall->lossy, "holds", holding_json(&stall->holding)));
+	json_object_set_new(
+		object, "model",
+		!verdict->modelled
+			? json_null()
+			: json_pack("{so sb so so}", "blocked_ms",
+				    json_milliseconds(prediction->blocked_us), "times_out",
+				    prediction->times_out, "slowest_reader_bytes_per_s",
+				    json_count(prediction->slowest_rate
+						       ? (u64)MIN(prediction->slowest_rate, 1e18)
+						       : UNKNOWN64),
+				    "held_bytes", json_count(prediction->held_bytes)));
 	return object;
 }
 
@@ -149,16 +214,24 @@ static json_t *stalls_json(const struct analysis *analysis)
 	return array;
 }
 
-static json_t *culprit_json(struct analysis *analysis, const struct drop *drop, const struct scan *scan)
+static json_t *culprit_json(struct analysis *analysis, const struct drop *drop,
+			    const struct scan *scan)
 {
 	if (!scan)
 		return json_null();
-	return json_pack("{so so so so so si so}", "connection_id", json_count(scan->connection_id), "statement", json_text(scan->text),
-			 "table", json_text(names_space(&analysis->names, scan->space) ? names_table(&analysis->names, scan->space) : NULL),
-			 "pages_read", json_count(scan->pages_read), "read_ahead", json_count(scan->read_ahead), "runs", (int)scan->runs,
-			 "promoted", !(drop->cover & COVER_MOVES) ? json_null() :
-			 json_pack("{so so so}", "at_once", json_count(scan->promoted[WAY_AT_ONCE]), "by_a_repeat", json_count(scan->promoted[WAY_AGAIN]),
-				   "uncounted", json_count(scan->promoted[WAY_UNCOUNTED])));
+	return json_pack("{so so so so so si so}", "connection_id", json_count(scan->connection_id),
+			 "statement", json_text(scan->text), "table",
+			 json_text(names_space(&analysis->names, scan->space)
+					   ? names_table(&analysis->names, scan->space)
+					   : NULL),
+			 "pages_read", json_count(scan->pages_read), "read_ahead",
+			 json_count(scan->read_ahead), "runs", (int)scan->runs, "promoted",
+			 !(drop->cover & COVER_MOVES)
+				 ? json_null()
+				 : json_pack("{so so so}", "at_once",
+					     json_count(scan->promoted[WAY_AT_ONCE]), "by_a_repeat",
+					     json_count(scan->promoted[WAY_AGAIN]), "uncounted",
+					     json_count(scan->promoted[WAY_UNCOUNTED])));
 }
 
 static json_t *drops_json(struct analysis *analysis)
@@ -174,11 +247,20 @@ static json_t *drops_json(struct analysis *analysis)
 			continue;
 		victims = json_array();
 		for (size_t j = 0; j < verdict.victim_count; j++)
-			json_array_append_new(victims, json_pack("{so so}", "table", json_text(verdict.victims[j].table), "pages", json_count(verdict.victims[j].pages)));
-		json_array_append_new(array, json_pack("{so so ss so so so so so sb}", "start_s", json_seconds(verdict.start_us), "end_s", json_seconds(verdict.end_us),
-			"cause", drop_cause_names[verdict.cause], "culprit", culprit_json(analysis, drop, verdict.culprit), "victims", victims,
-			"hit_rate_before", json_ratio(drop->rate_before), "hit_rate_worst", json_ratio(drop->worst_rate),
-			"pages_read", json_count(drop->pressure.reads), "partial", drop->lossy));
+			json_array_append_new(
+				victims,
+				json_pack("{so so}", "table", json_text(verdict.victims[j].table),
+					  "pages", json_count(verdict.victims[j].pages)));
+		json_array_append_new(
+			array,
+			json_pack("{so so ss so so so so so sb}", "start_s",
+				  json_seconds(verdict.start_us), "end_s",
+				  json_seconds(verdict.end_us), "cause",
+				  drop_cause_names[verdict.cause], "culprit",
+				  culprit_json(analysis, drop, verdict.culprit), "victims", victims,
+				  "hit_rate_before", json_ratio(drop->rate_before),
+				  "hit_rate_worst", json_ratio(drop->worst_rate), "pages_read",
+				  json_count(drop->pressure.reads), "partial", drop->lossy));
 		free(verdict.victims);
 	}
 	return array;
@@ -192,9 +274,14 @@ static json_t *findings_json(struct analysis *analysis)
 	for (size_t i = 0; i < findings.count; i++) {
 		const struct finding *finding = &findings.items[i];
 
-		json_array_append_new(array, json_pack("{ss ss so so so so so so}", "kind", finding->kind, "cause", finding->cause,
-			"start_s", json_seconds(finding->start_us), "end_s", json_seconds(finding->end_us), "verdict", json_text(finding->verdict),
-			"evidence", lines_json(&finding->evidence), "advice", lines_json(&finding->advice), "sql", lines_json(&finding->sql)));
+		json_array_append_new(array, json_pack("{ss ss so so so so so so}", "kind",
+						       finding->kind, "cause", finding->cause,
+						       "start_s", json_seconds(finding->start_us),
+						       "end_s", json_seconds(finding->end_us),
+						       "verdict", json_text(finding->verdict),
+						       "evidence", lines_json(&finding->evidence),
+						       "advice", lines_json(&finding->advice),
+						       "sql", lines_json(&finding->sql)));
 	}
 	findings_free(&findings);
 	return array;
@@ -204,10 +291,13 @@ static json_t *client_json(const struct ev_client *client)
 {
 	if (!client->h.len)
 		return json_null();
-	return json_pack("{so so so so so so so}", "bytes", json_count(client->bytes), "reads", json_count(client->reads),
-			 "longest_gap_ms", json_milliseconds(client->longest_gap_us), "server_ms", json_milliseconds(client->state_us[CLIENT_SERVER]),
-			 "output_ms", json_milliseconds(client->state_us[CLIENT_OUTPUT]), "computing_ms", json_milliseconds(client->state_us[CLIENT_COMPUTING]),
-			 "other_ms", json_milliseconds(client->state_us[CLIENT_OTHER]));
+	return json_pack("{so so so so so so so}", "bytes", json_count(client->bytes), "reads",
+			 json_count(client->reads), "longest_gap_ms",
+			 json_milliseconds(client->longest_gap_us), "server_ms",
+			 json_milliseconds(client->state_us[CLIENT_SERVER]), "output_ms",
+			 json_milliseconds(client->state_us[CLIENT_OUTPUT]), "computing_ms",
+			 json_milliseconds(client->state_us[CLIENT_COMPUTING]), "other_ms",
+			 json_milliseconds(client->state_us[CLIENT_OTHER]));
 }
 
 void report_print_json(struct analysis *analysis, FILE *out)
@@ -215,8 +305,13 @@ void report_print_json(struct analysis *analysis, FILE *out)
 	json_t *marks = json_array();
 
 	for (size_t i = 0; i < analysis->mark_count; i++)
-		json_array_append_new(marks, json_pack("{so so}", "at_s", json_seconds(analysis->marks[i].us), "text", json_text(analysis->marks[i].text)));
-	json_print(json_pack("{si so so so so so so so so}", "schema", 1, "server", server_json(analysis), "capture", capture_json(analysis),
-			     "pool", pool_json(analysis), "stalls", stalls_json(analysis), "drops", drops_json(analysis), "findings", findings_json(analysis),
-			     "marks", marks, "client", client_json(&analysis->client)), false, out);
+		json_array_append_new(marks, json_pack("{so so}", "at_s",
+						       json_seconds(analysis->marks[i].us), "text",
+						       json_text(analysis->marks[i].text)));
+	json_print(json_pack("{si so so so so so so so so}", "schema", 1, "server",
+			     server_json(analysis), "capture", capture_json(analysis), "pool",
+			     pool_json(analysis), "stalls", stalls_json(analysis), "drops",
+			     drops_json(analysis), "findings", findings_json(analysis), "marks",
+			     marks, "client", client_json(&analysis->client)),
+		   false, out);
 }

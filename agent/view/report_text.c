@@ -15,18 +15,32 @@ struct lines report_caveats(const struct analysis *analysis)
 	struct lines lines = { 0 };
 
 	if (analysis->cut_short || !analysis->ended)
-		lines_add(&lines, "The capture is incomplete: it breaks off, as when its recorder is killed or its disk is full.");
+		lines_add(
+			&lines,
+			"The capture is incomplete: it breaks off, as when its recorder is killed or its disk is full.");
 	if (analysis->damaged_places)
-		lines_add(&lines, "The capture is damaged in %u place%s, which had to be skipped.", analysis->damaged_places, analysis->damaged_places > 1 ? "s" : "");
+		lines_add(&lines, "The capture is damaged in %u place%s, which had to be skipped.",
+			  analysis->damaged_places, analysis->damaged_places > 1 ? "s" : "");
 	if (analysis->lost_events || analysis->damage_uncounted)
-		lines_add(&lines, "%s%s events were lost. Totals come from the server's counters, and counts by statement or table are too low.",
-			  analysis->damage_uncounted ? "More than " : "", units_count(analysis->lost_events).s);
+		lines_add(
+			&lines,
+			"%s%s events were lost. Totals come from the server's counters, and counts by statement or table are too low.",
+			analysis->damage_uncounted ? "More than " : "",
+			units_count(analysis->lost_events).s);
 	if (analysis->ever_shed)
-		lines_add(&lines, "Some probes were off for %s to hold the overhead budget. Totals come from the server's counters, or are unknown.", units_duration(analysis->shed_us).s);
+		lines_add(
+			&lines,
+			"Some probes were off for %s to hold the overhead budget. Totals come from the server's counters, or are unknown.",
+			units_duration(analysis->shed_us).s);
 	if (analysis->stalls.forgotten)
-		lines_add(&lines, "The first %s stalls are not listed; narrow the time with --from and --to.", units_count(analysis->stalls.forgotten).s);
+		lines_add(
+			&lines,
+			"The first %s stalls are not listed; narrow the time with --from and --to.",
+			units_count(analysis->stalls.forgotten).s);
 	if (analysis->server.source == SOURCE_PRELOAD && !analysis->server.client)
-		lines_add(&lines, "The preload library sees sends and page reads. eBPF would add single LRU moves and evictions, how a scan got past the midpoint, and with --accesses the model.");
+		lines_add(
+			&lines,
+			"The preload library sees sends and page reads. eBPF would add single LRU moves and evictions, how a scan got past the midpoint, and with --accesses the model.");
 	for (size_t i = 0; i < analysis->note_count; i++)
 		lines_add(&lines, "%s", analysis->notes[i]);
 	return lines;
@@ -43,21 +57,26 @@ static void print_findings(struct analysis *analysis, FILE *out)
 	struct findings findings = findings_make(analysis, 0);
 
 	if (!findings.count)
-		fputs("No findings: no connection stalled on a send, and no drop of the hit rate was seen.\n\n", out);
+		fputs("No findings: no connection stalled on a send, and no drop of the hit rate was seen.\n\n",
+		      out);
 	for (size_t i = 0; i < MIN(findings.count, FINDINGS_SHOWN); i++) {
 		const struct finding *finding = &findings.items[i];
 		char lead[32];
 
 		snprintf(lead, sizeof(lead), "%zu. ", i + 1);
 		print_wrapped(out, lead, "%s", finding->verdict);
-		fprintf(out, "   [%s, %s into the capture, at %s]\n", finding->cause, units_duration(finding->start_us).s, units_clock(analysis->epoch_us + finding->start_us).s);
+		fprintf(out, "   [%s, %s into the capture, at %s]\n", finding->cause,
+			units_duration(finding->start_us).s,
+			units_clock(analysis->epoch_us + finding->start_us).s);
 		print_lines(out, "   - ", &finding->evidence);
 		print_lines(out, "   > ", &finding->advice);
 		print_lines(out, "       ", &finding->sql);
 		fputc('\n', out);
 	}
 	if (findings.count > FINDINGS_SHOWN)
-		fprintf(out, "%zu more findings: see --json, or narrow the time with --from and --to.\n\n", findings.count - FINDINGS_SHOWN);
+		fprintf(out,
+			"%zu more findings: see --json, or narrow the time with --from and --to.\n\n",
+			findings.count - FINDINGS_SHOWN);
 	findings_free(&findings);
 }
 
@@ -67,17 +86,25 @@ static void print_capture(const struct analysis *analysis, FILE *out)
 	const struct ev_cost *cost = &analysis->cost_total;
 	struct lines caveats = report_caveats(analysis);
 
-	print_wrapped(out, "Capture  ", "%s %s, pid %u, through %s. %s from %s; %s events, %s lost.", server->client ? server->program : flavor_titles[server->flavor],
-		      server->version, server->pid, source_titles[server->source], units_duration(analysis->now_us - analysis->start_us).s,
-		      units_clock(analysis->epoch_us + analysis->start_us).s, units_count(analysis->events).s,
-		      units_count(analysis->damage_uncounted ? UNKNOWN64 : analysis->lost_events).s);
+	print_wrapped(
+		out, "Capture  ", "%s %s, pid %u, through %s. %s from %s; %s events, %s lost.",
+		server->client ? server->program : flavor_titles[server->flavor], server->version,
+		server->pid, source_titles[server->source],
+		units_duration(analysis->now_us - analysis->start_us).s,
+		units_clock(analysis->epoch_us + analysis->start_us).s,
+		units_count(analysis->events).s,
+		units_count(analysis->damage_uncounted ? UNKNOWN64 : analysis->lost_events).s);
 	if (cost->span_us && cost->probe_cpu_us != UNKNOWN64)
-		print_wrapped(out, "Cost     ", "The agent used %s of a core, and its probes about %s of one (an estimate).",
-			      units_percent((double)cost->agent_cpu_us / (double)cost->span_us).s, units_percent((double)cost->probe_cpu_us / (double)cost->span_us).s);
+		print_wrapped(
+			out, "Cost     ",
+			"The agent used %s of a core, and its probes about %s of one (an estimate).",
+			units_percent((double)cost->agent_cpu_us / (double)cost->span_us).s,
+			units_percent((double)cost->probe_cpu_us / (double)cost->span_us).s);
 	print_lines(out, "Note     ", &caveats);
 	lines_free(&caveats);
 	for (size_t i = 0; i < analysis->mark_count; i++)
-		print_wrapped(out, "Change   ", "At %s, %s.", units_duration(analysis->marks[i].us).s, analysis->marks[i].text);
+		print_wrapped(out, "Change   ", "At %s, %s.",
+			      units_duration(analysis->marks[i].us).s, analysis->marks[i].text);
 }
 
 static void print_stalls(const struct analysis *analysis, FILE *out)
@@ -86,14 +113,19 @@ static void print_stalls(const struct analysis *analysis, FILE *out)
 	size_t count = stalls_list(&analysis->stalls, 0, analysis->now_us, &list);
 
 	if (count)
-		fprintf(out, "\n%-10s %9s %9s %6s %10s  %-14s  %-7s  %s\n", "Connection", "blocked", "model", "waits", "sent", "cause", "ended", "statement");
+		fprintf(out, "\n%-10s %9s %9s %6s %10s  %-14s  %-7s  %s\n", "Connection", "blocked",
+			"model", "waits", "sent", "cause", "ended", "statement");
 	for (size_t i = 0; i < MIN(count, STALLS_SHOWN); i++) {
 		const struct stall_verdict *verdict = &list[i].verdict;
 		const struct stall *stall = list[i].stall;
 
-		fprintf(out, "%10s %9s %9s %6s %10s  %-14s  %-7s  ", units_id(stall->connection_id).s, units_duration(verdict->blocked_us).s,
-			units_duration(verdict->modelled ? verdict->prediction.blocked_us : UNKNOWN64).s, units_count(stall->waits).s,
-			units_bytes(verdict->bytes).s, stall_cause_names[verdict->cause], stall_ending_names[stall->ending]);
+		fprintf(out, "%10s %9s %9s %6s %10s  %-14s  %-7s  ",
+			units_id(stall->connection_id).s, units_duration(verdict->blocked_us).s,
+			units_duration(verdict->modelled ? verdict->prediction.blocked_us
+							 : UNKNOWN64)
+				.s,
+			units_count(stall->waits).s, units_bytes(verdict->bytes).s,
+			stall_cause_names[verdict->cause], stall_ending_names[stall->ending]);
 		print_last_cell(out, phrase_statement(stall->text, stall->kind).s, 22);
 	}
 	if (count > STALLS_SHOWN)
@@ -106,7 +138,8 @@ static struct shown model_error(u64 model, u64 observed)
 	struct shown shown = { "" };
 
 	if (model != UNKNOWN64 && observed != UNKNOWN64 && observed)
-		snprintf(shown.s, sizeof(shown.s), "%+.1f%%", 100 * ((double)model / (double)observed - 1));
+		snprintf(shown.s, sizeof(shown.s), "%+.1f%%",
+			 100 * ((double)model / (double)observed - 1));
 	return shown;
 }
 
@@ -114,26 +147,38 @@ static void print_count(FILE *out, const char *name, u64 observed, u64 traced, u
 {
 	fprintf(out, "%-22s %12s", name, units_count(observed).s);
 	if (model != UNKNOWN64)
-		fprintf(out, " %12s %12s %8s", units_count(traced).s, units_count(model).s, model_error(model, traced).s);
+		fprintf(out, " %12s %12s %8s", units_count(traced).s, units_count(model).s,
+			model_error(model, traced).s);
 	fputc('\n', out);
 }
 
 static void print_counts(const struct analysis *analysis, FILE *out)
 {
 	const struct shadow *shadow = &analysis->shadow;
-	const struct pool_counts *model = shadow->ran_us ? &shadow->candidates->pool.counts : &counts_unknown, *traced = &shadow->observed;
+	const struct pool_counts *model = shadow->ran_us ? &shadow->candidates->pool.counts
+							 : &counts_unknown,
+				 *traced = &shadow->observed;
 	struct pool_counts all = timeline_totals(&analysis->timeline);
 	const u64 *setting = analysis->setting;
 
-	fprintf(out, "\nBuffer pool: %s, %s pages; old_blocks_pct %s, old_blocks_time %s; hit rate %s\n", units_bytes(setting[SET_POOL_BYTES]).s,
-		units_count(setting[SET_POOL_PAGES]).s, units_id(setting[SET_OLD_BLOCKS_PCT]).s, units_id(setting[SET_OLD_BLOCKS_TIME_MS]).s,
-		units_percent(hit_rate(all.pages_read, analysis->timeline.counted_in_all[CTR_REQUESTS])).s);
-	fprintf(out, "%-22s %12s%s\n", "", "server", shadow->ran_us ? " while traced        model    error" : "");
+	fprintf(out,
+		"\nBuffer pool: %s, %s pages; old_blocks_pct %s, old_blocks_time %s; hit rate %s\n",
+		units_bytes(setting[SET_POOL_BYTES]).s, units_count(setting[SET_POOL_PAGES]).s,
+		units_id(setting[SET_OLD_BLOCKS_PCT]).s,
+		units_id(setting[SET_OLD_BLOCKS_TIME_MS]).s,
+		units_percent(
+			hit_rate(all.pages_read, analysis->timeline.counted_in_all[CTR_REQUESTS]))
+			.s);
+	fprintf(out, "%-22s %12s%s\n", "", "server",
+		shadow->ran_us ? " while traced        model    error" : "");
 	print_count(out, "pages read", all.pages_read, traced->pages_read, model->pages_read);
-	print_count(out, "  on demand", all.demand_reads, traced->demand_reads, model->demand_reads);
+	print_count(out, "  on demand", all.demand_reads, traced->demand_reads,
+		    model->demand_reads);
 	print_count(out, "  ahead", all.read_ahead, traced->read_ahead, model->read_ahead);
-	print_count(out, "moves to the head", all.head_moves, traced->head_moves, model->head_moves);
-	print_count(out, "  from the old region", all.made_young, traced->made_young, model->made_young);
+	print_count(out, "moves to the head", all.head_moves, traced->head_moves,
+		    model->head_moves);
+	print_count(out, "  from the old region", all.made_young, traced->made_young,
+		    model->made_young);
 	print_count(out, "evictions", all.evictions, traced->evictions, model->evictions);
 	if (!shadow->ran_us && analysis->server.source == SOURCE_EBPF)
 		fputs("The model of the pool needs every access: record with --accesses.\n", out);
@@ -144,7 +189,8 @@ static void print_timeline(const struct analysis *analysis, FILE *out)
 	size_t step = (analysis->interval_count + TIMELINE_ROWS - 1) / TIMELINE_ROWS;
 	bool modelled = analysis->shadow.ran_us;
 
-	fprintf(out, "\n%9s %9s %9s %9s %9s %7s%s\n", "From", "hit rate", "demand", "ahead", "young", "blocked", modelled ? "   model: demand    error     young    error" : "");
+	fprintf(out, "\n%9s %9s %9s %9s %9s %7s%s\n", "From", "hit rate", "demand", "ahead",
+		"young", "blocked", modelled ? "   model: demand    error     young    error" : "");
 	for (size_t i = 0; i < analysis->interval_count; i += step) {
 		struct interval row = analysis->intervals[i];
 
@@ -157,11 +203,17 @@ static void print_timeline(const struct analysis *analysis, FILE *out)
 			row.blocked = MAX(row.blocked, more->blocked);
 			row.lossy |= more->lossy;
 		}
-		fprintf(out, "%9s %9s %9s %9s %9s %7u", units_duration(row.start_us - row.start_us % USEC_PER_SEC).s, units_percent(hit_rate(row.observed.pages_read, row.requests)).s,
-			units_count(row.observed.demand_reads).s, units_count(row.observed.read_ahead).s, units_count(row.observed.made_young).s, row.blocked);
+		fprintf(out, "%9s %9s %9s %9s %9s %7u",
+			units_duration(row.start_us - row.start_us % USEC_PER_SEC).s,
+			units_percent(hit_rate(row.observed.pages_read, row.requests)).s,
+			units_count(row.observed.demand_reads).s,
+			units_count(row.observed.read_ahead).s,
+			units_count(row.observed.made_young).s, row.blocked);
 		if (row.model.pages_read != UNKNOWN64)
-			fprintf(out, " %15s %8s %9s %8s", units_count(row.model.demand_reads).s, model_error(row.model.demand_reads, row.observed.demand_reads).s,
-				units_count(row.model.made_young).s, model_error(row.model.made_young, row.observed.made_young).s);
+			fprintf(out, " %15s %8s %9s %8s", units_count(row.model.demand_reads).s,
+				model_error(row.model.demand_reads, row.observed.demand_reads).s,
+				units_count(row.model.made_young).s,
+				model_error(row.model.made_young, row.observed.made_young).s);
 		fputs(row.lossy ? "  (gap)\n" : "\n", out);
 	}
 }
@@ -175,8 +227,12 @@ static void print_census(struct analysis *analysis, FILE *out)
 	if (count)
 		fprintf(out, "\n%10s %9s %9s  %s\n", "Pages read", "ahead", "unused", "statement");
 	for (size_t i = 0; i < MIN(count, ROWS_SHOWN); i++) {
-		fprintf(out, "%10s %9s %9s  ", units_count(shapes[i]->pages_read).s, units_count(shapes[i]->read_ahead).s,
-			units_count(analysis->ever_covered & COVER_EVICTIONS ? shapes[i]->unused_ahead : UNKNOWN64).s);
+		fprintf(out, "%10s %9s %9s  ", units_count(shapes[i]->pages_read).s,
+			units_count(shapes[i]->read_ahead).s,
+			units_count(analysis->ever_covered & COVER_EVICTIONS
+					    ? shapes[i]->unused_ahead
+					    : UNKNOWN64)
+				.s);
 		print_last_cell(out, phrase_statement(shapes[i]->text, shapes[i]->kind).s, 65);
 	}
 	free(shapes);
@@ -184,9 +240,13 @@ static void print_census(struct analysis *analysis, FILE *out)
 	if (analysis->timeline.counters[CTR_LRU_LEN] == UNKNOWN64)
 		count = 0;
 	if (count)
-		fprintf(out, "\n%10s %9s  in the pool at the end%s\n", "Young", "old", analysis->timeline.whole_in_all & COVER_MOVES ? "" : " (an estimate, since moves were missed)");
+		fprintf(out, "\n%10s %9s  in the pool at the end%s\n", "Young", "old",
+			analysis->timeline.whole_in_all & COVER_MOVES
+				? ""
+				: " (an estimate, since moves were missed)");
 	for (size_t i = 0; i < MIN(count, ROWS_SHOWN); i++) {
-		fprintf(out, "%10s %9s  ", units_count(tables[i].young).s, units_count(tables[i].old).s);
+		fprintf(out, "%10s %9s  ", units_count(tables[i].young).s,
+			units_count(tables[i].old).s);
 		print_last_cell(out, tables[i].table, 75);
 	}
 	free(tables);

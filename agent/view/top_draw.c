@@ -14,17 +14,24 @@ static const char *const tab_names[TABS] = { "Overview", "Stalls", "Pool", "Find
 
 static const char *const help[][2] = {
 	{ "1 2 3 4, Tab", "Choose a tab. Enter opens a stall or a finding, and Esc goes back." },
-	{ "Space", "Pause, or go on. Left and Right step a second, [ and ] ten; Home and End go to the ends; + and - set a replay's speed." },
+	{ "Space",
+	  "Pause, or go on. Left and Right step a second, [ and ] ten; Home and End go to the ends; + and - set a replay's speed." },
 	{ "g, n, p", "Go to a time (90s, -10m, 03:00), or to the next or previous incident." },
 	{ "s, /", "Sort the stalls, or filter them by any of their text." },
 	{ "a", "Trace every page access, which the model needs. It costs the server more." },
-	{ "hit rate", "One minus pages read over pages requested, read-ahead included. It is unknown while the server counts no requests." },
+	{ "hit rate",
+	  "One minus pages read over pages requested, read-ahead included. It is unknown while the server counts no requests." },
 	{ "demand, ahead", "A page that a thread waited for, and one that was read on a guess." },
-	{ "young, old", "The LRU list has a midpoint. A page that is read enters behind it, in the old region, and gets to the head only if it is used again later. That should keep a scan from pushing out hot pages." },
-	{ "model", "InnoDB's rules, run on the accesses alone. Plain LRU shows what the midpoint saves." },
-	{ "stall", "The socket is full, so the server waits to send, and keeps the statement's locks meanwhile." },
-	{ "timeout in", "What is left of this connection's net_write_timeout. It starts again at each wait." },
-	{ "lost, shed", "Events that did not fit in the ring, and probes switched off to hold the overhead budget." },
+	{ "young, old",
+	  "The LRU list has a midpoint. A page that is read enters behind it, in the old region, and gets to the head only if it is used again later. That should keep a scan from pushing out hot pages." },
+	{ "model",
+	  "InnoDB's rules, run on the accesses alone. Plain LRU shows what the midpoint saves." },
+	{ "stall",
+	  "The socket is full, so the server waits to send, and keeps the statement's locks meanwhile." },
+	{ "timeout in",
+	  "What is left of this connection's net_write_timeout. It starts again at each wait." },
+	{ "lost, shed",
+	  "Events that did not fit in the ring, and probes switched off to hold the overhead budget." },
 };
 
 int top_scroll_list(struct top *top, int count, int room)
@@ -55,13 +62,19 @@ static void top_draw_header(const struct top *top, const struct frame *frame)
 		snprintf(mode, sizeof(mode), "paused");
 	else if (!top->live)
 		snprintf(mode, sizeof(mode), "replay x%u", top->speed);
-	snprintf(state, sizeof(state), " %s (%s) %s%s ", (COLS < 110 ? units_time_of_day : units_clock)(frame->epoch_us + frame->interval.end_us).s,
-		 units_duration(frame->interval.end_us - frame->interval.end_us % USEC_PER_SEC).s, mode, top->loading && !top->live ? ", loading" : "");
+	snprintf(state, sizeof(state), " %s (%s) %s%s ",
+		 (COLS < 110 ? units_time_of_day
+			     : units_clock)(frame->epoch_us + frame->interval.end_us)
+			 .s,
+		 units_duration(frame->interval.end_us - frame->interval.end_us % USEC_PER_SEC).s,
+		 mode, top->loading && !top->live ? ", loading" : "");
 	canvas_fill(0, INK_BAR);
 	canvas_text(0, 0, COLS - (int)strlen(state), INK_BAR, " innoscope  %s", frame->server);
 	canvas_text(0, COLS - (int)strlen(state), 0, INK_BAR, "%s", state);
 	for (int tab = 0; tab < TABS; tab++) {
-		size_t count = tab == TAB_STALLS ? frame->stall_count : tab == TAB_FINDINGS ? top->findings.count : 0;
+		size_t count = tab == TAB_STALLS     ? frame->stall_count
+			       : tab == TAB_FINDINGS ? top->findings.count
+						     : 0;
 		enum ink ink = tab == (int)top->tab && !top->help ? INK_BAR : INK_PLAIN;
 
 		x = canvas_text(1, x, 0, ink, " %d %s ", tab + 1, tab_names[tab]);
@@ -74,33 +87,47 @@ static void top_draw_header(const struct top *top, const struct frame *frame)
 		x = canvas_text(1, x + 1, 0, INK_WARN, "shed");
 	if (frame->lost_events)
 		canvas_text(1, x + 1, 0, INK_BAD, "lost %s", units_count(frame->lost_events).s);
-	canvas_text(2, 1, 0, frame->trouble ? INK_BAD : frame->headline ? INK_WARN : INK_GOOD, "%s", frame->headline ? frame->headline : "No stall and no drop of the hit rate.");
+	canvas_text(2, 1, 0,
+		    frame->trouble    ? INK_BAD
+		    : frame->headline ? INK_WARN
+				      : INK_GOOD,
+		    "%s",
+		    frame->headline ? frame->headline : "No stall and no drop of the hit rate.");
 }
 
 static void top_draw_keys(const struct top *top)
 {
-	const char *own = top->help || top->detail ? "Esc back  Up/Down scroll  " :
-			  top->tab == TAB_STALLS ? "Enter open  s sort  / filter  " :
-			  top->tab == TAB_FINDINGS ? "Enter explain  " : top->live ? "a accesses  " : "+/- speed  ";
+	const char *own = top->help || top->detail   ? "Esc back  Up/Down scroll  "
+			  : top->tab == TAB_STALLS   ? "Enter open  s sort  / filter  "
+			  : top->tab == TAB_FINDINGS ? "Enter explain  "
+			  : top->live		     ? "a accesses  "
+						     : "+/- speed  ";
 
 	canvas_fill(LINES - 1, INK_BAR);
 	if (top->prompt)
-		canvas_text(LINES - 1, 1, 0, INK_BAR, "%s: %s_", top->prompt == PROMPT_TIME ? "Go to (90s, -10m, 03:00)" : "Filter", top->input);
+		canvas_text(LINES - 1, 1, 0, INK_BAR, "%s: %s_",
+			    top->prompt == PROMPT_TIME ? "Go to (90s, -10m, 03:00)" : "Filter",
+			    top->input);
 	else if (top->message_us)
 		canvas_text(LINES - 1, 1, 0, INK_BAR, "%s", top->message);
 	else
-		canvas_text(LINES - 1, 1, 0, INK_BAR, "q quit  ? help  %sSpace pause  g go to  n next%s", own, COLS >= 100 ? " incident  Left/Right step" : "");
+		canvas_text(LINES - 1, 1, 0, INK_BAR,
+			    "q quit  ? help  %sSpace pause  g go to  n next%s", own,
+			    COLS >= 100 ? " incident  Left/Right step" : "");
 }
 
 void top_draw(struct top *top)
 {
-	const struct frame *frame = top->frame_count ? top->frames[top_frame_at(top, top->at_us)] : NULL;
+	const struct frame *frame =
+		top->frame_count ? top->frames[top_frame_at(top, top->at_us)] : NULL;
 
 	erase();
 	if (COLS < COLUMNS_MIN || LINES < LINES_MIN) {
 		canvas_text(0, 0, 0, INK_PLAIN, "Too small; q quits.");
 	} else if (!frame) {
-		canvas_text(0, 1, 0, INK_PLAIN, top->loading ? "Waiting for the first second of events." : "There is nothing to show.");
+		canvas_text(0, 1, 0, INK_PLAIN,
+			    top->loading ? "Waiting for the first second of events."
+					 : "There is nothing to show.");
 		top_draw_keys(top);
 	} else {
 		top_draw_header(top, frame);
@@ -124,9 +151,19 @@ void top_print_line(const struct frame *frame, size_t number, FILE *out)
 	const struct interval *interval = &frame->interval;
 
 	if (!(number % HEADER_LINES))
-		fprintf(out, "%-8s %8s %9s %8s %8s %8s %8s %7s %6s  %s\n", "time", "hit_rate", "requests", "demand", "ahead", "young", "evicted", "blocked", "lost", "finding");
-	fprintf(out, "%-8s %8s %9s %8s %8s %8s %8s %7u %6llu  ", units_time_of_day(frame->epoch_us + interval->end_us).s,
-		units_percent(hit_rate(interval->observed.pages_read, interval->requests)).s, units_id(interval->requests).s, units_id(interval->observed.demand_reads).s,
-		units_id(interval->observed.read_ahead).s, units_id(interval->observed.made_young).s, units_id(interval->observed.evictions).s, interval->blocked, frame->lost_events);
-	print_last_cell(out, frame->mark ? frame->mark : frame->trouble ? frame->headline : "-", 300);
+		fprintf(out, "%-8s %8s %9s %8s %8s %8s %8s %7s %6s  %s\n", "time", "hit_rate",
+			"requests", "demand", "ahead", "young", "evicted", "blocked", "lost",
+			"finding");
+	fprintf(out, "%-8s %8s %9s %8s %8s %8s %8s %7u %6llu  ",
+		units_time_of_day(frame->epoch_us + interval->end_us).s,
+		units_percent(hit_rate(interval->observed.pages_read, interval->requests)).s,
+		units_id(interval->requests).s, units_id(interval->observed.demand_reads).s,
+		units_id(interval->observed.read_ahead).s,
+		units_id(interval->observed.made_young).s, units_id(interval->observed.evictions).s,
+		interval->blocked, frame->lost_events);
+	print_last_cell(out,
+			frame->mark	 ? frame->mark
+			: frame->trouble ? frame->headline
+					 : "-",
+			300);
 }

@@ -14,7 +14,8 @@ static int draw_lines(int y, const char *bullet, enum ink ink, const struct line
 
 static void draw_explanation(struct top *top, const struct finding *finding)
 {
-	int y = canvas_paragraph(TOP_BODY - top->scroll, 1, TOP_BODY, LINES - 1, INK_BOLD, finding->verdict);
+	int y = canvas_paragraph(TOP_BODY - top->scroll, 1, TOP_BODY, LINES - 1, INK_BOLD,
+				 finding->verdict);
 
 	y = draw_lines(y, "-", INK_PLAIN, &finding->evidence);
 	y = draw_lines(y, ">", INK_GOOD, &finding->advice);
@@ -34,7 +35,8 @@ void top_draw_findings(struct top *top)
 		draw_explanation(top, &top->findings.items[MIN(top->selected, count - 1)]);
 		return;
 	}
-	canvas_text(TOP_BODY, 1, 0, INK_BOLD, "%-8s %8s %-14s %s", "began", "lasted", "cause", "verdict");
+	canvas_text(TOP_BODY, 1, 0, INK_BOLD, "%-8s %8s %-14s %s", "began", "lasted", "cause",
+		    "verdict");
 	first = top_scroll_list(top, count, room);
 	for (int i = first; i < MIN(count, first + room); i++) {
 		const struct finding *finding = &top->findings.items[i];
@@ -42,7 +44,13 @@ void top_draw_findings(struct top *top)
 		int y = TOP_BODY + 1 + i - first;
 
 		canvas_fill(y, ink);
-		canvas_text(y, 1, 0, ink, "%-8s %8s %-14s %s", units_time_of_day(top->frames[0]->epoch_us + finding->start_us).s,
-			    finding->ongoing ? "ongoing" : units_duration(finding->end_us - MIN(finding->start_us, finding->end_us)).s, finding->cause, finding->verdict);
+		canvas_text(y, 1, 0, ink, "%-8s %8s %-14s %s",
+			    units_time_of_day(top->frames[0]->epoch_us + finding->start_us).s,
+			    finding->ongoing
+				    ? "ongoing"
+				    : units_duration(finding->end_us -
+						     MIN(finding->start_us, finding->end_us))
+					      .s,
+			    finding->cause, finding->verdict);
 	}
 }

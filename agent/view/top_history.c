@@ -20,7 +20,8 @@ static void top_thin(struct top *top)
 	size_t kept = 0;
 
 	for (size_t i = 0; i < top->frame_count; i++) {
-		if (i + 1 == top->frame_count || (top->live ? i >= top->frame_count / 2 : i % 2 == 0)) {
+		if (i + 1 == top->frame_count ||
+		    (top->live ? i >= top->frame_count / 2 : i % 2 == 0)) {
 			top->frames[kept++] = top->frames[i];
 		} else {
 			top->frame_bytes -= frame_bytes(top->frames[i]);
@@ -37,12 +38,15 @@ void top_add_frame(struct top *top, struct frame *frame)
 
 	if (top->live && top->point_count == LIVE_POINTS_MAX) {
 		top->point_count /= 2;
-		memmove(top->points, top->points + top->point_count, top->point_count * sizeof(*top->points));
+		memmove(top->points, top->points + top->point_count,
+			top->point_count * sizeof(*top->points));
 	}
 	*mem_push(top->points, top->point_count) = (struct point){
 		.end_us = interval->end_us,
 		.hit_rate = (float)hit_rate(interval->observed.pages_read, interval->requests),
-		.reads = interval->observed.pages_read == UNKNOWN64 ? -1 : (float)((double)interval->observed.pages_read / seconds),
+		.reads = interval->observed.pages_read == UNKNOWN64
+				 ? -1
+				 : (float)((double)interval->observed.pages_read / seconds),
 		.blocked = interval->blocked,
 		.changed = interval->setting_changed,
 		.lossy = interval->lossy,
@@ -91,7 +95,8 @@ void top_advance(struct top *top, u64 us)
 	}
 	/* Between two recordings there is nothing to wait for. */
 	next = &top->frames[index + 1]->interval;
-	top->at_us = MAX(top->at_us + us * top->speed, next->start_us > top->at_us + 60 * USEC_PER_SEC ? next->start_us : 0);
+	top->at_us = MAX(top->at_us + us * top->speed,
+			 next->start_us > top->at_us + 60 * USEC_PER_SEC ? next->start_us : 0);
 }
 
 void top_free(struct top *top)

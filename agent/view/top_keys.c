@@ -4,10 +4,10 @@
 #include "util/moment.h"
 #include "view/top.h"
 
-#define KEY_ESCAPE 27
-#define KEY_DELETE 127
-#define SPEED_MAX  1024
-#define MESSAGE_US (6 * USEC_PER_SEC)
+#define KEY_ESCAPE  27
+#define KEY_DELETE  127
+#define SPEED_MAX   1024
+#define MESSAGE_US  (6 * USEC_PER_SEC)
 #define LEAP_FRAMES 10
 
 void top_say(struct top *top, const char *message)
@@ -21,13 +21,16 @@ static void top_seek(struct top *top, u64 us)
 	if (!top->frame_count)
 		return;
 	top->paused = true;
-	top->at_us = MIN(MAX(us, top->frames[0]->interval.end_us), top->frames[top->frame_count - 1]->interval.end_us);
+	top->at_us = MIN(MAX(us, top->frames[0]->interval.end_us),
+			 top->frames[top->frame_count - 1]->interval.end_us);
 }
 
 static void top_step(struct top *top, long frames)
 {
 	if (top->frame_count)
-		top_seek(top, top->frames[MIN(MAX((long)top_frame_at(top, top->at_us) + frames, 0), (long)top->frame_count - 1)]->interval.end_us);
+		top_seek(top, top->frames[MIN(MAX((long)top_frame_at(top, top->at_us) + frames, 0),
+					      (long)top->frame_count - 1)]
+				      ->interval.end_us);
 }
 
 /* A finding shows best once it has had time to be one. */
@@ -42,7 +45,9 @@ static u64 finding_moment(const struct top *top, const struct finding *finding)
 
 static void top_next_incident(struct top *top, bool forward)
 {
-	u64 best_us = forward ? UNKNOWN64 : 0, now_us = top->frame_count ? top->frames[top_frame_at(top, top->at_us)]->interval.end_us : 0;
+	u64 best_us = forward ? UNKNOWN64 : 0,
+	    now_us = top->frame_count ? top->frames[top_frame_at(top, top->at_us)]->interval.end_us
+				      : 0;
 
 	for (size_t i = 0; top->frame_count && i < top->findings.count; i++) {
 		u64 us = finding_moment(top, &top->findings.items[i]);
@@ -53,7 +58,8 @@ static void top_next_incident(struct top *top, bool forward)
 	if (best_us && best_us != UNKNOWN64)
 		top_seek(top, best_us);
 	else
-		top_say(top, forward ? "There is no later incident." : "There is no earlier incident.");
+		top_say(top,
+			forward ? "There is no later incident." : "There is no earlier incident.");
 }
 
 static void top_prompt_key(struct top *top, int key)
@@ -79,7 +85,9 @@ static void top_prompt_key(struct top *top, int key)
 		top_say(top, "That is no time: try 90s, -10m or 03:00.");
 	else if (done && top->frame_count)
 		/* A frame ends a little after its whole second. */
-		top_seek(top, moment_resolve(&moment, top->frames[0]->epoch_us, top->frames[top->frame_count - 1]->interval.end_us) + INTERVAL_US / 2);
+		top_seek(top, moment_resolve(&moment, top->frames[0]->epoch_us,
+					     top->frames[top->frame_count - 1]->interval.end_us) +
+				      INTERVAL_US / 2);
 	if (done || key == KEY_ESCAPE)
 		top->prompt = PROMPT_NONE;
 }
@@ -95,7 +103,8 @@ static void top_enter(struct top *top)
 {
 	top->detail = !top->detail && (top->tab == TAB_STALLS || top->tab == TAB_FINDINGS);
 	top->scroll = 0;
-	if (top->detail && top->tab == TAB_FINDINGS && !top->live && top->frame_count && (size_t)top->selected < top->findings.count)
+	if (top->detail && top->tab == TAB_FINDINGS && !top->live && top->frame_count &&
+	    (size_t)top->selected < top->findings.count)
 		top_seek(top, finding_moment(top, &top->findings.items[top->selected]));
 }
 
@@ -146,7 +155,10 @@ static void top_toggle_accesses(struct top *top)
 		top_say(top, "Access tracing can be switched only while attached.");
 	} else if (top->frame_count) {
 		top->accesses = top->frames[top->frame_count - 1]->accesses ? -1 : 1;
-		top_say(top, top->accesses > 0 ? "Switching access tracing on; it needs eBPF, and costs the server more." : "Switching access tracing off.");
+		top_say(top,
+			top->accesses > 0
+				? "Switching access tracing on; it needs eBPF, and costs the server more."
+				: "Switching access tracing off.");
 	}
 }
 
@@ -167,7 +179,8 @@ void top_key(struct top *top, int key)
 		top_show_tab(top, key - '1');
 	} else if (key == '\t' || key == KEY_BTAB) {
 		top_show_tab(top, (int)top->tab + (key == '\t' ? 1 : -1));
-	} else if (key == '\n' || key == '\r' || key == KEY_ENTER || (key == KEY_ESCAPE && top->detail)) {
+	} else if (key == '\n' || key == '\r' || key == KEY_ENTER ||
+		   (key == KEY_ESCAPE && top->detail)) {
 		top_enter(top);
 	} else if (key == KEY_UP || key == 'k' || key == KEY_PPAGE) {
 		*place = MAX(*place - (key == KEY_PPAGE ? LINES / 2 : 1), 0);

@@ -18,21 +18,30 @@ static double row_ratio(const struct whatif *whatif, const struct whatif_row *ro
 
 static void print_rows(const struct whatif *whatif, FILE *out)
 {
-	fprintf(out, "\n%-8s %10s %10s %7s %8s %7s %12s %12s %8s %6s\n", "Policy", "pool", "pages", "old pct", "old time", "depth", "pages read", "on demand", "hit rate", "ratio");
+	fprintf(out, "\n%-8s %10s %10s %7s %8s %7s %12s %12s %8s %6s\n", "Policy", "pool", "pages",
+		"old pct", "old time", "depth", "pages read", "on demand", "hit rate", "ratio");
 	for (size_t i = 0; i < whatif->row_count; i++) {
 		const struct whatif_row *row = &whatif->rows[i];
 
-		fprintf(out, "%-8s %10s %10s %7s %8s %7s %12s %12s %8s ", policy_names[row->policy], units_bytes(row->pool_bytes).s, units_count(row->pool_pages).s,
-			row->policy == POLICY_LRU ? "-" : units_id(row->old_blocks_pct).s, row->policy == POLICY_LRU ? "-" : units_id(row->old_blocks_time_ms).s,
-			row->policy != POLICY_INNODB || row->lru_scan_depth == UNKNOWN64 ? "-" : units_id(row->lru_scan_depth).s,
-			units_count(row->pages_read).s, units_count(row->demand_reads).s, units_percent(hit_rate(row->pages_read, row->accesses)).s);
+		fprintf(out, "%-8s %10s %10s %7s %8s %7s %12s %12s %8s ", policy_names[row->policy],
+			units_bytes(row->pool_bytes).s, units_count(row->pool_pages).s,
+			row->policy == POLICY_LRU ? "-" : units_id(row->old_blocks_pct).s,
+			row->policy == POLICY_LRU ? "-" : units_id(row->old_blocks_time_ms).s,
+			row->policy != POLICY_INNODB || row->lru_scan_depth == UNKNOWN64
+				? "-"
+				: units_id(row->lru_scan_depth).s,
+			units_count(row->pages_read).s, units_count(row->demand_reads).s,
+			units_percent(hit_rate(row->pages_read, row->accesses)).s);
 		if (row_ratio(whatif, row) >= 0)
 			fprintf(out, "%6.2f", row_ratio(whatif, row));
 		else
 			fprintf(out, "%6s", "-");
 		if (row->without_connection != UNKNOWN64)
 			fprintf(out, "  without connection %llu", row->without_connection);
-		fputs(row->size_only && row->pool_pages == whatif->today.pool_pages ? "  today\n" : row->estimate ? "  estimate\n" : "\n", out);
+		fputs(row->size_only && row->pool_pages == whatif->today.pool_pages ? "  today\n"
+		      : row->estimate						    ? "  estimate\n"
+										    : "\n",
+		      out);
 	}
 }
 
@@ -49,9 +58,11 @@ static void print_curve(const struct whatif *whatif, FILE *out)
 		if (!row->size_only)
 			continue;
 		fprintf(out, "%10s |", units_bytes(row->pool_bytes).s);
-		for (int n = (int)(CURVE_WIDTH * (double)row->pages_read / (double)most + 0.5); n > 0; n--)
+		for (int n = (int)(CURVE_WIDTH * (double)row->pages_read / (double)most + 0.5);
+		     n > 0; n--)
 			fputc('#', out);
-		fprintf(out, " %s%s\n", units_count(row->pages_read).s, row->pool_pages == whatif->today.pool_pages ? " (today)" : "");
+		fprintf(out, " %s%s\n", units_count(row->pages_read).s,
+			row->pool_pages == whatif->today.pool_pages ? " (today)" : "");
 	}
 }
 
@@ -60,19 +71,24 @@ static void print_best(const struct whatif *whatif, FILE *out)
 	const struct whatif_row *best = whatif->best, *today = &whatif->today;
 
 	if (!best) {
-		print_wrapped(out, "", "No change that was tried saves a twentieth of the pages read.");
+		print_wrapped(out, "",
+			      "No change that was tried saves a twentieth of the pages read.");
 		return;
 	}
-	print_wrapped(out, "", "The best change reads %s pages where today's pool reads %s%s:", units_count(best->pages_read).s,
-		      units_count(today->pages_read).s, best->estimate ? " (an estimate)" : "");
+	print_wrapped(out, "", "The best change reads %s pages where today's pool reads %s%s:",
+		      units_count(best->pages_read).s, units_count(today->pages_read).s,
+		      best->estimate ? " (an estimate)" : "");
 	if (best->pool_pages != today->pool_pages)
 		fprintf(out, "    SET GLOBAL innodb_buffer_pool_size = %llu;\n", best->pool_bytes);
 	if (best->old_blocks_pct != today->old_blocks_pct)
-		fprintf(out, "    SET GLOBAL innodb_old_blocks_pct = %llu;\n", best->old_blocks_pct);
+		fprintf(out, "    SET GLOBAL innodb_old_blocks_pct = %llu;\n",
+			best->old_blocks_pct);
 	if (best->old_blocks_time_ms != today->old_blocks_time_ms)
-		fprintf(out, "    SET GLOBAL innodb_old_blocks_time = %llu;\n", best->old_blocks_time_ms);
+		fprintf(out, "    SET GLOBAL innodb_old_blocks_time = %llu;\n",
+			best->old_blocks_time_ms);
 	if (best->lru_scan_depth != today->lru_scan_depth)
-		fprintf(out, "    SET GLOBAL innodb_lru_scan_depth = %llu;\n", best->lru_scan_depth);
+		fprintf(out, "    SET GLOBAL innodb_lru_scan_depth = %llu;\n",
+			best->lru_scan_depth);
 }
 
 static void print_basis(const struct whatif *whatif, FILE *out)
@@ -81,16 +97,24 @@ static void print_basis(const struct whatif *whatif, FILE *out)
 	u64 happened = whatif->observed.pages_read;
 
 	if (whatif->today.pages_read == UNKNOWN64) {
-		print_wrapped(out, "", "A trace of %s requests, each for one page, into a pool that starts empty.", units_count(shadow->accesses).s);
+		print_wrapped(
+			out, "",
+			"A trace of %s requests, each for one page, into a pool that starts empty.",
+			units_count(shadow->accesses).s);
 		return;
 	}
 	print_best(whatif, out);
 	if (whatif->modelled)
-		print_wrapped(out, "", "The model replayed %s accesses over %s. At today's settings it reads %s pages and the server read %s, an error of %+.1f%%. A larger pool starts with only what today's held.",
-			      units_count(shadow->accesses).s, units_duration(shadow->ran_us).s, units_count(whatif->today.pages_read).s, units_count(happened).s,
-			      happened ? 100 * (row_ratio(whatif, &whatif->today) - 1) : 0);
+		print_wrapped(
+			out, "",
+			"The model replayed %s accesses over %s. At today's settings it reads %s pages and the server read %s, an error of %+.1f%%. A larger pool starts with only what today's held.",
+			units_count(shadow->accesses).s, units_duration(shadow->ran_us).s,
+			units_count(whatif->today.pages_read).s, units_count(happened).s,
+			happened ? 100 * (row_ratio(whatif, &whatif->today) - 1) : 0);
 	else
-		print_wrapped(out, "", "This capture has no page hits. Larger pools are estimated from how soon evicted pages were read again; smaller pools and other settings need --accesses.");
+		print_wrapped(
+			out, "",
+			"This capture has no page hits. Larger pools are estimated from how soon evicted pages were read again; smaller pools and other settings need --accesses.");
 }
 
 static struct shown change_value(const struct stall_change *change)
@@ -106,17 +130,30 @@ static void print_stall(const struct whatif *whatif, const struct judged_stall *
 	size_t count = whatif_stall(&whatif->question, stall, &changes);
 
 	fputc('\n', out);
-	print_wrapped(out, "", "%s was blocked for %s%s.", phrase_connection(stall->stall->connection_id, stall->stall->text, stall->stall->kind).s,
-		      units_duration(stall->verdict.blocked_us).s, !count ? ", but too little was seen of its socket to model it" :
-		      stall->stall->ending == ENDED_DRAINED ? "" : "; its result did not end, so this covers the part that was sent");
+	print_wrapped(out, "", "%s was blocked for %s%s.",
+		      phrase_connection(stall->stall->connection_id, stall->stall->text,
+					stall->stall->kind)
+			      .s,
+		      units_duration(stall->verdict.blocked_us).s,
+		      !count ? ", but too little was seen of its socket to model it"
+		      : stall->stall->ending == ENDED_DRAINED
+			      ? ""
+			      : "; its result did not end, so this covers the part that was sent");
 	if (count)
-		fprintf(out, "%-21s %9s %9s %10s %9s %14s %14s\n", "Change", "", "blocked", "with locks", "times out", "slowest reader", "client memory");
+		fprintf(out, "%-21s %9s %9s %10s %9s %14s %14s\n", "Change", "", "blocked",
+			"with locks", "times out", "slowest reader", "client memory");
 	for (size_t i = 0; i < count; i++) {
 		const struct send_prediction *prediction = &changes[i].prediction;
 
-		fprintf(out, "%-21s %9s %9s %10s %9s %12s/s %14s\n", changes[i].what ? changes[i].what : "none", change_value(&changes[i]).s,
-			units_duration(prediction->blocked_us).s, units_duration(prediction->holding_us).s, prediction->times_out ? "yes" : "no",
-			units_bytes(prediction->slowest_rate ? (u64)prediction->slowest_rate : UNKNOWN64).s, changes[i].client_bytes ? units_bytes(changes[i].client_bytes).s : "-");
+		fprintf(out, "%-21s %9s %9s %10s %9s %12s/s %14s\n",
+			changes[i].what ? changes[i].what : "none", change_value(&changes[i]).s,
+			units_duration(prediction->blocked_us).s,
+			units_duration(prediction->holding_us).s,
+			prediction->times_out ? "yes" : "no",
+			units_bytes(prediction->slowest_rate ? (u64)prediction->slowest_rate
+							     : UNKNOWN64)
+				.s,
+			changes[i].client_bytes ? units_bytes(changes[i].client_bytes).s : "-");
 	}
 	free(changes);
 }
@@ -146,12 +183,16 @@ void whatif_print_text(const struct whatif *whatif, FILE *out)
 
 static json_t *row_json(const struct whatif *whatif, const struct whatif_row *row)
 {
-	return json_pack("{ss so so so so so so sb so so so so}", "policy", policy_names[row->policy], "pool_bytes", json_count(row->pool_bytes),
-			 "pool_pages", json_count(row->pool_pages), "old_blocks_pct", json_count(row->old_blocks_pct),
-			 "old_blocks_time_ms", json_count(row->old_blocks_time_ms), "pages_read", json_count(row->pages_read),
-			 "demand_reads", json_count(row->demand_reads), "estimate", row->estimate, "lru_scan_depth", json_count(row->lru_scan_depth),
-			 "without_connection", json_count(row->without_connection), "hit_rate", json_ratio(hit_rate(row->pages_read, row->accesses)),
-			 "ratio", json_ratio(row_ratio(whatif, row)));
+	return json_pack(
+		"{ss so so so so so so sb so so so so}", "policy", policy_names[row->policy],
+		"pool_bytes", json_count(row->pool_bytes), "pool_pages",
+		json_count(row->pool_pages), "old_blocks_pct", json_count(row->old_blocks_pct),
+		"old_blocks_time_ms", json_count(row->old_blocks_time_ms), "pages_read",
+		json_count(row->pages_read), "demand_reads", json_count(row->demand_reads),
+		"estimate", row->estimate, "lru_scan_depth", json_count(row->lru_scan_depth),
+		"without_connection", json_count(row->without_connection), "hit_rate",
+		json_ratio(hit_rate(row->pages_read, row->accesses)), "ratio",
+		json_ratio(row_ratio(whatif, row)));
 }
 
 static json_t *stall_json(const struct whatif *whatif, const struct judged_stall *stall)
@@ -163,14 +204,25 @@ static json_t *stall_json(const struct whatif *whatif, const struct judged_stall
 	for (size_t i = 0; i < count; i++) {
 		const struct send_prediction *prediction = &changes[i].prediction;
 
-		json_array_append_new(rows, json_pack("{so so so so sb so so}", "change", json_text(changes[i].what),
-			"value", changes[i].is_time ? json_seconds(changes[i].value) : json_count(changes[i].value),
-			"blocked_ms", json_milliseconds(prediction->blocked_us), "holding_locks_ms", json_milliseconds(prediction->holding_us),
-			"times_out", prediction->times_out, "slowest_reader_bytes_per_s", json_count(prediction->slowest_rate ? (u64)prediction->slowest_rate : UNKNOWN64),
-			"client_bytes", json_count(changes[i].client_bytes ? changes[i].client_bytes : UNKNOWN64)));
+		json_array_append_new(
+			rows,
+			json_pack("{so so so so sb so so}", "change", json_text(changes[i].what),
+				  "value",
+				  changes[i].is_time ? json_seconds(changes[i].value)
+						     : json_count(changes[i].value),
+				  "blocked_ms", json_milliseconds(prediction->blocked_us),
+				  "holding_locks_ms", json_milliseconds(prediction->holding_us),
+				  "times_out", prediction->times_out, "slowest_reader_bytes_per_s",
+				  json_count(prediction->slowest_rate
+						     ? (u64)prediction->slowest_rate
+						     : UNKNOWN64),
+				  "client_bytes",
+				  json_count(changes[i].client_bytes ? changes[i].client_bytes
+								     : UNKNOWN64)));
 	}
 	free(changes);
-	return json_pack("{so so so}", "connection_id", json_count(stall->stall->connection_id), "blocked_ms", json_milliseconds(stall->verdict.blocked_us), "rows", rows);
+	return json_pack("{so so so}", "connection_id", json_count(stall->stall->connection_id),
+			 "blocked_ms", json_milliseconds(stall->verdict.blocked_us), "rows", rows);
 }
 
 void whatif_print_json(const struct whatif *whatif, FILE *out)
@@ -185,7 +237,13 @@ void whatif_print_json(const struct whatif *whatif, FILE *out)
 	for (size_t i = 0; i < count; i++)
 		json_array_append_new(changes, stall_json(whatif, &stalls[i]));
 	free(stalls);
-	json_print(json_pack("{si so so so so so}", "schema", 1, "rows", rows, "observed_pages_read", json_count(whatif->observed.pages_read),
-			     "today", whatif->row_count && whatif->today.pages_read != UNKNOWN64 ? row_json(whatif, &whatif->today) : json_null(),
-			     "best", whatif->best ? row_json(whatif, whatif->best) : json_null(), "stalls", changes), false, out);
+	json_print(json_pack("{si so so so so so}", "schema", 1, "rows", rows,
+			     "observed_pages_read", json_count(whatif->observed.pages_read),
+			     "today",
+			     whatif->row_count && whatif->today.pages_read != UNKNOWN64
+				     ? row_json(whatif, &whatif->today)
+				     : json_null(),
+			     "best", whatif->best ? row_json(whatif, whatif->best) : json_null(),
+			     "stalls", changes),
+		   false, out);
 }

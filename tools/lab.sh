@@ -1,0 +1,113 @@
+# shellcheck shell=bash
+# What the tests, the benchmarks and the demo share. Source it, and set KIND and DIR for a server.
+
+ROOT=$(realpath "$(dirname "${BASH_SOURCE[0]}")/..")
+INNOSCOPE=${INNOSCOPE:-$ROOT/build/innoscope}
+SERVER=$ROOT/tools/server.sh
+# shellcheck disable=SC2034 # for those who source this
+KINDS=(mariadb-10.11 mariadb-11.8 mysql-9.7)
+BIG=(table=big rows=210000)
+
+# Loads tools/shop.sql once into $TEMPLATES/KIND, for servers to start from a copy.
+lab_make_template() {
+	local dir=$TEMPLATES/$1
+	[[ -d $dir ]] && return 0
+	"$SERVER" start "$1" "$dir"
+	"$SERVER" sql "$dir" <"$ROOT/tools/shop.sql" >/dev/null
+	"$SERVER" sql "$dir" -e 'SET GLOBAL innodb_fast_shutdown = 0'
+	"$SERVER" stop "$dir"
+}
+
+lab_start() {
+	mkdir -p "$DIR"
+	[[ -d $DIR/data ]] || cp -a "$TEMPLATES/$KIND/data" "$DIR/data"
+	"$SERVER" start "$KIND" "$DIR" "$@"
+}
+
+lab_restart() {
+	"$SERVER" stop "$DIR"
+	lab_start "$@"
+}
+
+lab_discard() {
+	SERVER_SIGNAL=KILL "$SERVER" stop "$DIR"
+	rm -rf "$DIR"
+}
+
+server_pid() {
+	cat "$DIR/pid"
+}
+
+sql() {
+	"$SERVER" sql "$DIR" shop -e "$1"
+}
+
+status() {
+	sql "SHOW GLOBAL STATUS LIKE '$1'" | cut -f2
+}
+
+made_young() {
+	sql 'SELECT SUM(pages_made_young) FROM information_schema.INNODB_BUFFER_POOL_STATS'
+}
+
+load() {
+	"$ROOT/build/tools/load" socket="$DIR/sock" "$@"
+}
+
+scan() {
+	load kind=full queries=1 table="${1:-big}"
+}
+
+# A full pool that has evicted, with the hot table in its young region.
+warm() {
+	scan >/dev/null
+	scan hot >/dev/null
+	sleep 1.1
+	scan hot >/dev/null
+}
+
+# Runs a command until it succeeds, for at most half a minute.
+await() {
+	for _ in {1..600}; do
+		"$@" && return 0
+		sleep 0.05
+	done
+	echo "gave up waiting for: $*" >&2
+	return 1
+}
+
+# Records the server into $1 from when this returns. AS is put before the command.
+record_start() {
+	local file=$1
+	shift
+	rm -rf "$file" "${file%/}.log"
+	# shellcheck disable=SC2086 # AS is a command with arguments
+	${AS:-} "$INNOSCOPE" record -p "$(server_pid)" -o "$file" "$@" 2>"${file%/}.log" 3>&- &
+	RECORDER=$!
+	await grep -qs '^innoscope: recording' "${file%/}.log" || {
+		cat "${file%/}.log" >&2
+		return 1
+	}
+}
+
+record_stop() {
+	kill -INT "$RECORDER"
+	wait "$RECORDER"
+	RECORDER=
+}
+
+# One of the workloads that the model is measured on, as a fixed number of queries.
+workload() {
+	local queries=${2:-40000} seed=${3:-1} scanner
+	case $1 in
+	points) load "${BIG[@]}" skew=6 queries="$queries" rate=5000 seed="$seed" ;;
+	ranges) load "${BIG[@]}" kind=range skew=6 queries=$((queries / 10)) rate=500 seed="$seed" ;;
+	mix) load "${BIG[@]}" kind=mix skew=6 queries=$((queries / 2)) rate=2500 seed="$seed" ;;
+	scan)
+		(sleep 2 && scan) &
+		scanner=$!
+		load queries=$((queries / 2)) rate=2500 seed="$seed"
+		wait "$scanner"
+		;;
+	esac >/dev/null
+}
