@@ -89,19 +89,21 @@ static void innodb_linear_ahead(struct pool *pool, const struct access *access)
 
 /*
  * MySQL reads the area that the page's sibling link leads into. No access shows a link, but the
- * scan's next step to a page that is absent does.
+ * scan's next step to a border page does. A hit elsewhere may be a descent on the way there.
  */
 static void innodb_follow_link(struct pool *pool, const struct access *access)
 {
 	u64 *from = &pool->scans[access->tid % POOL_SCANS].page;
 	u32 offset = access->page & (pool->area - 1);
+	bool border = !offset || offset == pool->area - 1;
 
 	if (!*from || pool->scans[access->tid % POOL_SCANS].tid != access->tid ||
-	    PAGE_SPACE(*from) != PAGE_SPACE(access->page))
+	    PAGE_SPACE(*from) != PAGE_SPACE(access->page) || *from == access->page ||
+	    access->flags & ACCESS_F_CREATE ||
+	    (!border && list_find(&policy_part(pool, access->page)->list, access->page)))
 		return;
 	*from = 0;
-	if ((!offset || offset == pool->area - 1) &&
-	    PAGE_NUMBER(access->page) - offset + pool->area <= access->space_pages)
+	if (border && PAGE_NUMBER(access->page) - offset + pool->area <= access->space_pages)
 		innodb_read_area(pool, access->page - offset, access->space_pages);
 }
 
@@ -124,15 +126,8 @@ static void innodb_random_ahead(struct pool *pool, const struct access *access)
 static inline u32 innodb_miss(struct pool *pool, struct pool_part *part,
 			      const struct access *access)
 {
-	u32 node = 0;
+	u32 node = innodb_insert(pool, part, access->page, !(access->flags & ACCESS_F_CREATE));
 
-	if (pool->config.flavor == FLAVOR_MYSQL && !(access->flags & ACCESS_F_CREATE)) {
-		innodb_follow_link(pool, access);
-		node = list_find(&part->list, access->page);
-	}
-	if (node)
-		return node;
-	node = innodb_insert(pool, part, access->page, !(access->flags & ACCESS_F_CREATE));
 	policy_count_read(pool, access);
 	if (!pool->config.random_read_ahead || access->flags & (ACCESS_F_CREATE | ACCESS_F_NO_MOVE))
 		return node;
@@ -157,8 +152,10 @@ static inline void innodb_serve(struct pool *pool, const struct access *access)
 	struct list_node *page;
 	bool first;
 
-	if (pool->config.flavor == FLAVOR_MYSQL)
+	if (pool->config.flavor == FLAVOR_MYSQL) {
 		innodb_clean_by_clock(pool, access);
+		innodb_follow_link(pool, access);
+	}
 	node = list_find(&part->list, access->page);
 	if (!node && !(access->flags & ACCESS_F_IF_THERE))
 		node = innodb_miss(pool, part, access);
