@@ -48,6 +48,8 @@ enum setting {
 	SET_RANDOM_READ_AHEAD = 8,
 	SET_NET_BUFFER_LENGTH = 9,
 	SET_NET_WRITE_TIMEOUT_S = 10,
+	SET_FLUSH_NEIGHBORS = 11,
+	SET_SOLID_STATE = 12, /* the data directory is on a disk that says it does not rotate */
 	SET_COUNT,
 };
 

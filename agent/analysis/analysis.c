@@ -26,6 +26,8 @@ const char *const setting_names[SET_COUNT] = {
 	[SET_RANDOM_READ_AHEAD] = "innodb_random_read_ahead",
 	[SET_NET_BUFFER_LENGTH] = "net_buffer_length",
 	[SET_NET_WRITE_TIMEOUT_S] = "net_write_timeout",
+	[SET_FLUSH_NEIGHBORS] = "innodb_flush_neighbors",
+	[SET_SOLID_STATE] = "solid_state_disk",
 };
 
 void analysis_use_usual_pools(struct analysis_options *options, size_t count)

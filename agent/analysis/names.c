@@ -27,6 +27,17 @@ static void statement_free(void *value)
 	free(statement);
 }
 
+static bool text_writes(const char *text)
+{
+	static const char *const verbs[] = { "INSERT", "UPDATE", "DELETE", "REPLACE", "LOAD" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(verbs); i++) {
+		if (!strncasecmp(text, verbs[i], strlen(verbs[i])))
+			return true;
+	}
+	return false;
+}
+
 static struct statement *names_bind(struct names *names, u32 tid, u64 connection_id, u64 query_id,
 				    enum thread_kind kind, const char *text)
 {
@@ -45,14 +56,18 @@ static struct statement *names_bind(struct names *names, u32 tid, u64 connection
 	}
 	if (!statement->text || strcmp(statement->text, text) != 0 || statement->kind != kind) {
 		free(statement->text);
-		*statement = (struct statement){ .text = mem_strdup(text) };
+		*statement =
+			(struct statement){ .text = mem_strdup(text), .writes = text_writes(text) };
 	}
 	if (!statement->serial || statement->query_id != query_id) {
 		names->serial += names->serial + 1 ? 1 : 2;
-		*statement = (struct statement){
-			connection_id, query_id,	kind,
-			names->serial, statement->text, .shape = statement->shape
-		};
+		*statement = (struct statement){ connection_id,
+						 query_id,
+						 kind,
+						 names->serial,
+						 statement->text,
+						 statement->writes,
+						 .shape = statement->shape };
 	}
 	statement->map_key = key;
 	statement->key = names->key;

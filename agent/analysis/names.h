@@ -32,6 +32,7 @@ struct statement {
 	enum thread_kind kind;
 	u32 serial; /* never 0 */
 	char *text;
+	bool writes;	     /* by its first word */
 	struct shape *shape; /* see names_shape */
 	u64 map_key;
 	u32 key; /* the last key after which it was mentioned */

@@ -11,7 +11,7 @@
 static const u64 defaults[SET_COUNT] = {
 	[SET_PAGE_SIZE] = 16384,	 [SET_OLD_BLOCKS_PCT] = 37,
 	[SET_OLD_BLOCKS_TIME_MS] = 1000, [SET_LRU_SCAN_DEPTH] = 1024,
-	[SET_READ_AHEAD_THRESHOLD] = 56,
+	[SET_READ_AHEAD_THRESHOLD] = 56, [SET_FLUSH_NEIGHBORS] = 1,
 };
 
 void shadow_init(struct shadow *shadow, struct names *names, struct candidate *candidates,
@@ -74,6 +74,8 @@ static struct pool_config shadow_config(const struct shadow *shadow,
 		.lru_scan_depth =
 			shadow_setting(shadow, SET_LRU_SCAN_DEPTH, candidate->lru_scan_depth),
 		.read_ahead_threshold = shadow_setting(shadow, SET_READ_AHEAD_THRESHOLD, UNKNOWN64),
+		.flush_neighbors = shadow_setting(shadow, SET_FLUSH_NEIGHBORS, UNKNOWN64) &&
+				   !shadow_setting(shadow, SET_SOLID_STATE, UNKNOWN64),
 		.random_read_ahead = shadow_setting(shadow, SET_RANDOM_READ_AHEAD, UNKNOWN64),
 	};
 }
@@ -163,8 +165,13 @@ static void shadow_access(struct shadow *shadow, const struct ev_page *ev)
 	const struct statement *statement = names_statement(shadow->names, ev->h.tid);
 	u32 flags = ev->h.type == EV_PAGE_CREATE ? ACCESS_F_CREATE : ev->h.flags & 7;
 
-	if (space && space->kind == SPACE_UNDO)
+	if (statement->writes || (space && space->kind == SPACE_UNDO))
 		flags |= ACCESS_F_WRITER;
+	/* MariaDB reads ahead along a B-tree or a chain of undo records, not among their headers.
+	 */
+	if (space && space->kind == SPACE_SYSTEM && statement->writes &&
+	    shadow->flavor == FLAVOR_MARIADB)
+		flags |= ACCESS_F_NO_AHEAD;
 	shadow->connections[shadow->batched] = statement->connection_id;
 	shadow->batch[shadow->batched++] =
 		(struct access){ ev->page, ev->h.ts_us / USEC_PER_MSEC,

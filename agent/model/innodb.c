@@ -4,11 +4,54 @@
 /* The cleaners leave a list at least this long. */
 #define CLEANED_MIN_LEN 256
 #define CLEANER_MS	1000
+/* After a longer silence, a thread's last access says nothing of when its read began. */
+#define READ_MS_MAX 50
+
+static bool innodb_write(struct list *list, u64 page)
+{
+	struct list_node *node = &list->nodes[list_find(list, page)];
+	bool dirty = node->mark & MARK_DIRTY;
+
+	node->mark &= ~MARK_DIRTY;
+	return dirty;
+}
+
+/* On a rotating disk, the dirty pages next to it are written with it. */
+static void innodb_write_run(const struct pool *pool, struct list *list, u64 page)
+{
+	innodb_write(list, page);
+	if (!pool->config.flush_neighbors)
+		return;
+	for (u64 next = page + 1; next % pool->area && innodb_write(list, next);)
+		next++;
+	while (page % pool->area && innodb_write(list, page - 1))
+		page--;
+}
 
 static void innodb_clean(struct pool *pool, struct pool_part *part, u32 min_len)
 {
-	while (policy_free(part) < pool->config.lru_scan_depth && part->list.len > min_len)
-		policy_evict(pool, part);
+	struct list *list = &part->list;
+
+	for (u32 node = list_tail(list), previous;
+	     node && policy_free(part) < pool->config.lru_scan_depth && list->len > min_len;
+	     node = previous) {
+		previous = list->nodes[node].previous;
+		/* MariaDB writes a dirty page out, and evicts it on its next pass. */
+		if (list->nodes[node].mark & MARK_DIRTY)
+			innodb_write_run(pool, list, list->nodes[node].page);
+		else
+			policy_drop(pool, part, node);
+	}
+}
+
+static inline struct pool_thread *innodb_thread(struct pool *pool, const struct access *access)
+{
+	struct pool_thread *thread = &pool->threads[access->tid % POOL_THREADS];
+
+	if (thread->tid != access->tid)
+		*thread =
+			(struct pool_thread){ access->tid, access->ms, pool->counts.pages_read, 0 };
+	return thread;
 }
 
 static inline u32 innodb_insert(struct pool *pool, struct pool_part *part, u64 page, bool old)
@@ -60,7 +103,8 @@ static bool innodb_area_was_scanned(const struct pool *pool, u64 first, bool ris
 	    before = 0;
 
 	for (u64 page = first; page < first + pool->area; page++) {
-		u32 node = list_find(list, page), mark = node ? list->nodes[node].mark : 0;
+		u32 node = list_find(list, page),
+		    mark = node ? list->nodes[node].mark & ~MARK_DIRTY : 0;
 		s32 later = (s32)(mark - before);
 
 		faults += !mark || (before && (rising ? later < 0 : later > 0));
@@ -80,10 +124,10 @@ static void innodb_linear_ahead(struct pool *pool, const struct access *access)
 	    !innodb_area_was_scanned(pool, first, rising))
 		return;
 	if (pool->config.flavor == FLAVOR_MYSQL) {
-		pool->scans[access->tid % POOL_SCANS].tid = access->tid;
-		pool->scans[access->tid % POOL_SCANS].page = access->page;
+		innodb_thread(pool, access)->border = access->page;
 	} else if (rising) {
 		innodb_read_area(pool, first + pool->area, access->space_pages);
+		pool->ahead_tid = access->tid;
 	}
 }
 
@@ -93,12 +137,11 @@ static void innodb_linear_ahead(struct pool *pool, const struct access *access)
  */
 static void innodb_follow_link(struct pool *pool, const struct access *access)
 {
-	u64 *from = &pool->scans[access->tid % POOL_SCANS].page;
+	u64 *from = &innodb_thread(pool, access)->border;
 	u32 offset = access->page & (pool->area - 1);
 	bool border = !offset || offset == pool->area - 1;
 
-	if (!*from || pool->scans[access->tid % POOL_SCANS].tid != access->tid ||
-	    PAGE_SPACE(*from) != PAGE_SPACE(access->page) || *from == access->page ||
+	if (!*from || PAGE_SPACE(*from) != PAGE_SPACE(access->page) || *from == access->page ||
 	    access->flags & ACCESS_F_CREATE ||
 	    (!border && list_find(&policy_part(pool, access->page)->list, access->page)))
 		return;
@@ -123,11 +166,31 @@ static void innodb_random_ahead(struct pool *pool, const struct access *access)
 		innodb_read_area(pool, first, access->space_pages);
 }
 
+/*
+ * MariaDB's accesses are seen once the page is there, but it entered the list when the thread
+ * asked for it, just after its last access. If it was then the first old page, whatever others
+ * read in the meantime slid the boundary past it.
+ */
+static void innodb_slide_past(struct pool *pool, struct list *list, u32 node,
+			      const struct access *access)
+{
+	const struct pool_thread *thread = innodb_thread(pool, access);
+
+	if (node != list->old || list->old_len < 2 || access->ms - thread->ms > READ_MS_MAX ||
+	    (!pool->ahead_tid && pool->counts.pages_read < thread->pages_read + 2))
+		return;
+	list->nodes[node].stamp &= ~LRU_PAGE_OLD;
+	list->old = list->nodes[node].next;
+	list->old_len--;
+}
+
 static inline u32 innodb_miss(struct pool *pool, struct pool_part *part,
 			      const struct access *access)
 {
 	u32 node = innodb_insert(pool, part, access->page, !(access->flags & ACCESS_F_CREATE));
 
+	if (pool->config.flavor == FLAVOR_MARIADB)
+		innodb_slide_past(pool, &part->list, node, access);
 	policy_count_read(pool, access);
 	if (!pool->config.random_read_ahead || access->flags & (ACCESS_F_CREATE | ACCESS_F_NO_MOVE))
 		return node;
@@ -141,11 +204,12 @@ static inline bool innodb_moves(const struct pool *pool, const struct pool_part 
 	if (!part->clock)
 		return false;
 	if (page->stamp & LRU_PAGE_OLD && pool->config.old_blocks_time_ms)
-		return now - page->mark >= pool->config.old_blocks_time_ms;
+		return policy_age_ms(page, now) >= pool->config.old_blocks_time_ms;
 	return !innodb_is_recent(part, page);
 }
 
-static inline void innodb_serve(struct pool *pool, const struct access *access)
+static inline __attribute__((always_inline)) void innodb_serve(struct pool *pool,
+							       const struct access *access)
 {
 	struct pool_part *part = policy_part(pool, access->page);
 	u32 now = policy_mark(access->ms), node;
@@ -165,6 +229,9 @@ static inline void innodb_serve(struct pool *pool, const struct access *access)
 	first = !page->mark;
 	if (first)
 		page->mark = now;
+	if (pool->config.flavor == FLAVOR_MARIADB &&
+	    access->flags & (ACCESS_F_WRITER | ACCESS_F_CREATE))
+		page->mark |= MARK_DIRTY;
 	if (access->flags & ACCESS_F_CREATE)
 		return;
 	if (!(access->flags & ACCESS_F_NO_MOVE) && innodb_moves(pool, part, page, now))
@@ -174,7 +241,22 @@ static inline void innodb_serve(struct pool *pool, const struct access *access)
 		innodb_linear_ahead(pool, access);
 }
 
+static inline void innodb_serve_noting(struct pool *pool, const struct access *access)
+{
+	struct pool_thread *thread = innodb_thread(pool, access);
+
+	if (pool->ahead_tid == access->tid ||
+	    access->ms - pool->threads[pool->ahead_tid % POOL_THREADS].ms > READ_MS_MAX)
+		pool->ahead_tid = 0;
+	innodb_serve(pool, access);
+	thread->ms = access->ms;
+	thread->pages_read = pool->counts.pages_read;
+}
+
 void innodb_run(struct pool *pool, const struct access *accesses, size_t count)
 {
-	policy_run(pool, accesses, count, innodb_serve);
+	if (pool->config.flavor == FLAVOR_MARIADB)
+		policy_run(pool, accesses, count, innodb_serve_noting);
+	else
+		policy_run(pool, accesses, count, innodb_serve);
 }

@@ -1,4 +1,7 @@
-/* What the policies share. A node's mark is the time of its first access, or 0 if it had none. */
+/*
+ * What the policies share. A node's mark is twice the time of its first access, or 0 if it had
+ * none, plus MARK_DIRTY.
+ */
 #ifndef MODEL_POLICY_H
 #define MODEL_POLICY_H
 
@@ -16,9 +19,16 @@ static inline struct pool_part *policy_part(const struct pool *pool, u64 page)
 	return &pool->parts[pool_instance_of(page, pool->config.instances)];
 }
 
+#define MARK_DIRTY 1U
+
 static inline u32 policy_mark(u32 ms)
 {
-	return ms + 1 ? ms + 1 : 1;
+	return MAX(2 * (ms + 1), 2);
+}
+
+static inline u32 policy_age_ms(const struct list_node *page, u32 now)
+{
+	return (now - (page->mark & ~MARK_DIRTY)) / 2;
 }
 
 static inline u32 policy_free(const struct pool_part *part)
@@ -26,14 +36,19 @@ static inline u32 policy_free(const struct pool_part *part)
 	return part->capacity - MIN(part->reserved + part->list.len, part->capacity);
 }
 
+static inline void policy_drop(struct pool *pool, struct pool_part *part, u32 node)
+{
+	list_remove(&part->list, node);
+	part->clock++;
+	pool->counts.evictions++;
+}
+
 static inline void policy_evict(struct pool *pool, struct pool_part *part)
 {
 	struct list *list = &part->list;
 	const struct list_node *tail;
 
-	list_remove(list, list_tail(list));
-	part->clock++;
-	pool->counts.evictions++;
+	policy_drop(pool, part, list_tail(list));
 	/* The last eviction fetched this node; fetch what the next one will need. */
 	tail = &list->nodes[list_tail(list)];
 	__builtin_prefetch(&list->slots[list_home(list, list_hash(tail->page))]);

@@ -23,10 +23,11 @@ struct pool_config {
 	u32 lru_scan_depth;
 	u32 read_ahead_threshold;
 	bool random_read_ahead;
+	bool flush_neighbors;
 };
 
 #define ACCESS_F_CREATE 0x10 /* beside the flags of EV_PAGE_ACCESS */
-#define ACCESS_F_WRITER 0x20 /* to an undo page, so the server is being written to */
+#define ACCESS_F_WRITER 0x20 /* by a statement that writes, or to an undo page */
 
 struct access {
 	u64 page;
@@ -49,21 +50,25 @@ struct pool_part {
 	u32 window; /* a young page moves once this many were evicted since it last did */
 };
 
-#define POOL_SCANS 64
+#define POOL_THREADS 64
+
+struct pool_thread {
+	u32 tid;
+	u32 ms;		/* of its last access */
+	u64 pages_read; /* by the whole pool, until then */
+	u64 border;	/* the page from which read-ahead is about to follow a sibling link */
+};
 
 struct pool {
 	struct pool_config config;
 	struct pool_counts counts;
 	u64 accesses;
 	struct pool_part *parts;
-	u32 area; /* of read-ahead, in pages */
+	u32 area;      /* of read-ahead, in pages */
+	u32 ahead_tid; /* the thread that is still busy asking for read-ahead, or 0 */
 	u32 cleaned_ms;
-	bool written; /* since then */
-	/* By thread: the border page from which read-ahead is about to follow a sibling link. */
-	struct {
-		u32 tid;
-		u64 page;
-	} scans[POOL_SCANS];
+	bool written;				  /* since then */
+	struct pool_thread threads[POOL_THREADS]; /* by id */
 };
 
 /* A zeroed pool is ready for this. It empties the pool and keeps the counts. */

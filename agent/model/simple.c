@@ -35,7 +35,8 @@ static inline void textbook_serve(struct pool *pool, const struct access *access
 	}
 	if (!page->mark)
 		page->mark = now;
-	if (!(page->stamp & LRU_PAGE_OLD) || now - page->mark >= pool->config.old_blocks_time_ms)
+	if (!(page->stamp & LRU_PAGE_OLD) ||
+	    policy_age_ms(page, now) >= pool->config.old_blocks_time_ms)
 		policy_move(pool, part, node);
 }
 

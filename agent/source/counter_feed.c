@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "source/feed.h"
+#include "target/host.h"
 #include "util/clock.h"
 
 #define SAMPLE_US (90 * USEC_PER_MSEC)
@@ -9,6 +10,7 @@
 struct counter_state {
 	struct ev_values settings; /* as last sent */
 	u64 sampled_us;
+	bool solid_state;
 	/* Each instance's eviction clock, carried past 32 bits. */
 	u64 evictions[POOL_INSTANCES_MAX];
 };
@@ -28,6 +30,7 @@ static void counter_send_settings(struct feed_host *host, struct counter_state *
 	struct ev_values now = values_unknown(EV_SETTINGS);
 
 	pool_read_settings(host->target, &host->layout.pool, now.value);
+	now.value[SET_SOLID_STATE] = state->solid_state;
 	/* The memory of a server that is exiting goes before its pid does. */
 	for (int i = 0; state->settings.h.len && i < SET_COUNT; i++) {
 		if (now.value[i] == UNKNOWN64)
@@ -63,8 +66,7 @@ static void counter_send(struct feed_host *host, struct counter_state *state, u6
 
 static int counter_open(struct feed_host *host, void *data)
 {
-	(void)host;
-	(void)data;
+	((struct counter_state *)data)->solid_state = host_is_solid_state(&host->target->process);
 	return 1;
 }
 

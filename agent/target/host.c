@@ -3,7 +3,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/sysmacros.h>
 #include <sys/utsname.h>
 #include <unistd.h>
 
@@ -111,4 +113,18 @@ bool host_traces_sends(void)
 
 	btf__free(btf);
 	return has;
+}
+
+bool host_is_solid_state(const struct process *server)
+{
+	char disk[64], partition[64];
+	struct stat st;
+
+	if (fstatat(server->dir_fd, "cwd", &st, 0))
+		return false;
+	snprintf(disk, sizeof(disk), "/sys/dev/block/%u:%u/queue/rotational", major(st.st_dev),
+		 minor(st.st_dev));
+	snprintf(partition, sizeof(partition), "/sys/dev/block/%u:%u/../queue/rotational",
+		 major(st.st_dev), minor(st.st_dev));
+	return host_file_has(disk, "0") || host_file_has(partition, "0");
 }

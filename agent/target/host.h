@@ -2,7 +2,7 @@
 #ifndef TARGET_HOST_H
 #define TARGET_HOST_H
 
-#include "util/base.h"
+#include "target/process.h"
 
 /* A reason that something cannot work, and how to mend it. */
 struct obstacle {
@@ -20,5 +20,7 @@ const struct obstacle *host_check_uprobes(void);
 const struct obstacle *host_check_bpf(void);
 /* Whether the kernel has a tracepoint on sends, as from 6.3. */
 bool host_traces_sends(void);
+/* Whether the server's data directory is on a disk that says it does not rotate. */
+bool host_is_solid_state(const struct process *server);
 
 #endif

@@ -33,6 +33,7 @@ static void discover_settings(struct discovery *discovery)
 		[SET_LRU_SCAN_DEPTH] = "lru_scan_depth",
 		[SET_READ_AHEAD_THRESHOLD] = "read_ahead_threshold",
 		[SET_RANDOM_READ_AHEAD] = "random_read_ahead",
+		[SET_FLUSH_NEIGHBORS] = "flush_neighbors",
 	};
 	struct variable *setting = discovery->layout->pool.setting;
 
