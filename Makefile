@@ -61,3 +61,6 @@ clean:
 $(B)/tools/%: tools/%.c tools/login.h
 	@mkdir -p $(@D)
 	$(CC) $(ALL_CFLAGS) $(LDFLAGS) -o $@ $< $(shell pkg-config --libs libmariadb) -lm
+
+$(B)/tests/tools/%: $(B)/tests/tools/%.o $(B)/libagent.a
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)

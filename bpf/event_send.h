@@ -13,6 +13,8 @@ enum thread_kind {
 #define STATEMENT_F_RESTATED  0x02 /* repeated after a key */
 
 #define STATEMENT_TEXT_MAX 1024
+/* The name of the threads that MySQL scans on for some statement, less their number. */
+#define PARALLEL_READER "ib_par_rd"
 
 /* Every later event of this thread belongs to this statement, until its next EV_STATEMENT. */
 struct ev_statement {

@@ -93,6 +93,12 @@ static __always_inline bool send_is_new(const struct current *current, u64 socke
 	return !state->wait_start_us && current->now_us - state->last_send_us > SILENCE_US;
 }
 
+/* MySQL answers a client that has taken all and hung up with an error, which cannot be sent. */
+static __always_inline bool statement_is_over(const struct current *current)
+{
+	return current->state->named_query && !user_word(current->thd + config.thd.query);
+}
+
 static __always_inline void send_seen(struct sock *sk, u64 socket, long result)
 {
 	struct thread_state *state;
@@ -116,7 +122,7 @@ static __always_inline void send_seen(struct sock *sk, u64 socket, long result)
 	if (state->wait_start_us)
 		send_resume(&current, sk, outcome);
 	else if (state->stalled && outcome != SEND_OK)
-		send_done(&current, outcome);
+		send_done(&current, statement_is_over(&current) ? SEND_OK : outcome);
 	state->last_send_us = current.now_us;
 	if (result > 0)
 		state->bytes += result;

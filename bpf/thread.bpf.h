@@ -54,6 +54,19 @@ static __always_inline bool current_is_server(void)
 	return bpf_get_current_pid_tgid() >> 32 == config.tgid;
 }
 
+/* MySQL scans for COUNT(*) on threads of its own, named ib_par_rd, which serve the statement that started them. */
+static __always_inline void current_inherit(struct current *current)
+{
+	const struct thread_state *state = current->state;
+	char name[8];
+
+	bpf_get_current_comm(name, sizeof(name));
+	if (name[3] != 'p' || name[4] != 'a' || name[5] != 'r' || user_word(state->parent_thd + config.thd.query_id) != state->parent_query_id)
+		return;
+	current->thd = state->parent_thd;
+	current->query_id = state->parent_query_id;
+}
+
 static __always_inline bool current_find(struct current *current)
 {
 	static const struct thread_state fresh;
@@ -77,7 +90,25 @@ static __always_inline bool current_find(struct current *current)
 	current->query_id = current->thd && config.thd.query_id
 				    ? user_word(current->thd + config.thd.query_id)
 				    : UNKNOWN64;
+	if (current->state->parent_thd)
+		current_inherit(current);
 	return true;
+}
+
+SEC("tp_btf/sched_process_fork")
+int BPF_PROG(on_fork, void *parent, struct task_struct *child)
+{
+	struct thread_state state = { 0 };
+	struct current current;
+	u32 tid;
+
+	if (!current_is_server() || !current_find(&current) || current.query_id == UNKNOWN64)
+		return 0;
+	tid = task_number(child, config.pid_level);
+	state.parent_thd = current.thd;
+	state.parent_query_id = current.query_id;
+	bpf_map_update_elem(&threads, &tid, &state, BPF_ANY);
+	return 0;
 }
 
 static __always_inline void *event_reserve(const struct current *current, u8 type, u16 len)

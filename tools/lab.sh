@@ -21,7 +21,8 @@ lab_make_template() {
 lab_start() {
 	mkdir -p "$DIR"
 	[[ -d $DIR/data ]] || cp -a "$TEMPLATES/$KIND/data" "$DIR/data"
-	"$SERVER" start "$KIND" "$DIR" "$@"
+	# shellcheck disable=SC2086 # AROUND is a command with arguments
+	${AROUND:-} "$SERVER" start "$KIND" "$DIR" "$@"
 }
 
 lab_restart() {
@@ -68,7 +69,8 @@ warm() {
 
 # Runs a command until it succeeds, for at most half a minute.
 await() {
-	for _ in {1..600}; do
+	local until=$((SECONDS + 30))
+	while ((SECONDS < until)); do
 		"$@" && return 0
 		sleep 0.05
 	done
@@ -110,4 +112,9 @@ workload() {
 		wait "$scanner"
 		;;
 	esac >/dev/null
+}
+
+# All pages that the server has read, by its own count.
+pages_read() {
+	status Innodb_pages_read
 }

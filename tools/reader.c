@@ -3,6 +3,7 @@
  *
  *   reader socket=PATH sql=TEXT [pause=SECONDS] [rate=BYTES_PER_SECOND] [leave=SECONDS]
  *          [timeout=SECONDS] [before=SQL] [prepared=1] [store=1] [connections=N]
+ *          [binlog=FILE]
  *
  * It prints {"id": N} for each connection once the first row is there, and a summary at the end.
  * SIGUSR1 ends the pause.
@@ -40,6 +41,17 @@ static unsigned long stream_fetch(struct stream *stream)
 	return bytes;
 }
 
+/* Asks for the log from its start as a replica would, and reads none of it. */
+static void binlog_open(MYSQL *mysql, const char *file)
+{
+	char packet[256] = { [0] = 4, [6] = 99 };
+	int len = snprintf(packet + 10, sizeof(packet) - 10, "%.200s", file);
+
+	run(mysql, "SET @master_binlog_checksum = 'CRC32', @mariadb_slave_capability = 4");
+	if (mysql->methods->db_command(mysql, COM_BINLOG_DUMP, packet, 10 + len, 1, NULL))
+		die(mysql_error(mysql));
+}
+
 static void stream_open(struct stream *stream, char **argv)
 {
 	const char *sql = argument(argv, "sql", "SELECT * FROM big");
@@ -50,7 +62,9 @@ static void stream_open(struct stream *stream, char **argv)
 		 argument(argv, "timeout", "DEFAULT"));
 	run(stream->mysql, set);
 	run(stream->mysql, argument(argv, "before", NULL));
-	if (number(argv, "prepared", 0)) {
+	if (argument(argv, "binlog", NULL)) {
+		binlog_open(stream->mysql, argument(argv, "binlog", NULL));
+	} else if (number(argv, "prepared", 0)) {
 		stream->statement = mysql_stmt_init(stream->mysql);
 		if (mysql_stmt_prepare(stream->statement, sql, strlen(sql)) ||
 		    mysql_stmt_execute(stream->statement))

@@ -21,6 +21,7 @@
 #define RESIZE_US    (15 * USEC_PER_SEC)
 #define COLD_US	     (3600 * USEC_PER_SEC)
 #define BRIEF_US     (5 * USEC_PER_SEC)
+#define ATTACH_US (200 * USEC_PER_MSEC)
 #define VICTIMS_MIN  32
 #define VICTIMS_MANY 1000
 
@@ -160,6 +161,7 @@ static void drop_extend(struct drop *drop, const struct interval *interval,
 	struct churn *churn = context->churn;
 
 	drop->end_us = interval->end_us;
+	drop->settled = false;
 	pressure_add(&drop->pressure, interval, churn);
 	if (rate >= 0 && (drop->worst_rate < 0 || rate < drop->worst_rate))
 		drop->worst_rate = rate;
@@ -198,6 +200,8 @@ void drops_interval(struct drops *drops, const struct interval *interval,
 	if (drops->open && interval->end_us - drops->open->start_us > DROP_US_MAX && !by_scan)
 		drops_break(drops);
 	if (!by_scan && !drops_is_raised(drops, interval, reads, context)) {
+		if (drops->open)
+			drops->open->settled = true;
 		if (drops->open && ++drops->calm >= CALM_INTERVALS)
 			drops->open = NULL;
 		if (!drops->open)
@@ -254,8 +258,10 @@ static bool scan_fits(const struct drop *drop, const struct scan *scan, const st
 		return false;
 	if (drop->pressure.filled >= scan->pages_read / 2 && scan->pages_read <= pool_pages)
 		return true;
-	return scan->pages_read < pool_pages / 4 * 3 && scan->last_us - scan->first_us < BRIEF_US &&
-	       !(space && space->pages != UNKNOWN32 && space->pages > pool_pages);
+	/* Of a scan that was seen in part, the table's size says more than the pages read. */
+	if ((!drop->settled || scan->first_us < ATTACH_US) && space && space->pages != UNKNOWN32 && space->pages > pool_pages)
+		return false;
+	return scan->pages_read < pool_pages / 4 * 3 && scan->last_us - scan->first_us < BRIEF_US;
 }
 
 enum drop_cause drop_cause(const struct drop *drop, const struct names *names,
@@ -298,6 +304,9 @@ enum drop_cause drop_cause(const struct drop *drop, const struct names *names,
 		return DROP_WORKING_SET;
 	if (is_cold(drop->lru_len, pool_pages, drop->uptime_us) && drop->before_is_lifetime)
 		return DROP_COLD_POOL;
+	/* A moment of first reads that fit in the pool is what a pool is for. */
+	if (pressure->us < BRIEF_US && pressure->seen >= pressure->reads / 2 && pressure->reads < pool_pages / 2)
+		return DROP_NONE;
 	return DROP_UNKNOWN;
 }
 

@@ -40,6 +40,7 @@ struct drop {
 	u64 shrunk_from_bytes; /* 0 unless the pool shrank */
 	u32 cover;
 	bool lossy;
+	bool settled; /* an ordinary interval has followed it */
 	struct scan **scans;
 	size_t scan_count;
 };

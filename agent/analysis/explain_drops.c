@@ -5,6 +5,8 @@
 #include "util/units.h"
 
 #define VICTIMS_SHOWN 5
+/* The least that a server allows. */
+#define SHALLOW_DEPTH 100
 /* A pool grows by whole chunks, which are this large by default. */
 #define POOL_STEP_BYTES	 (128ULL << 20)
 #define SMALL_STEP_BYTES (8ULL << 20)
@@ -121,7 +123,9 @@ static void explain_way_in(struct finding *finding, const struct drop *drop,
 			units_count(promoted[WAY_UNCOUNTED]).s);
 		lines_add(
 			&finding->advice,
-			"Smaller batches help, and so does a larger pool; on a capture with --accesses, 'innoscope whatif' says by how much.");
+			"Smaller batches help, though they leave fewer free pages for a burst of writes; so does a larger pool. On a capture with --accesses, 'innoscope whatif' says by how much.");
+		if (drop->setting[SET_LRU_SCAN_DEPTH] > SHALLOW_DEPTH)
+			lines_add(&finding->sql, "SET GLOBAL innodb_lru_scan_depth = %d;", SHALLOW_DEPTH);
 	}
 }
 
@@ -182,6 +186,13 @@ static struct finding *explain_pollution(struct findings *findings, struct analy
 	return finding;
 }
 
+static bool midpoint_held(const struct drop *drop, const struct scan *scan)
+{
+	u64 promoted = scan->promoted[WAY_AT_ONCE] + scan->promoted[WAY_AGAIN] + scan->promoted[WAY_UNCOUNTED];
+
+	return drop->cover & COVER_MOVES && promoted < drop->setting[SET_POOL_PAGES] / 2;
+}
+
 static struct finding *explain_cause(struct findings *findings, struct analysis *analysis,
 				     const struct drop *drop, const struct drop_verdict *verdict)
 {
@@ -194,9 +205,10 @@ static struct finding *explain_cause(struct findings *findings, struct analysis 
 	if (scan)
 		finding = finding_add(
 			findings, "drop", cause,
-			"%s lowered the hit rate with its own misses on %s; the midpoint held, and only I/O is at stake.",
+			"%s lowered the hit rate with its own misses on %s; %s, and only I/O is at stake.",
 			phrase_connection(scan->connection_id, scan->text, THREAD_CLIENT).s,
-			names_table(&analysis->names, scan->space));
+			names_table(&analysis->names, scan->space),
+			midpoint_held(drop, scan) ? "the midpoint held" : "little that it pushed out was missed");
 	else if (verdict->cause == DROP_WORKING_SET)
 		finding = finding_add(
 			findings, "drop", cause,

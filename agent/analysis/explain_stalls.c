@@ -17,6 +17,7 @@ struct group {
 	const struct judged_stall **members;
 	size_t count;
 	const struct judged_stall *worst;
+	const struct judged_stall *cut; /* one that its timeout ended, or is about to */
 	u64 end_us, blocked_us;
 	size_t ended[STALL_ENDINGS];
 };
@@ -126,7 +127,7 @@ static void explain_socket(struct lines *evidence, const struct stall *stall,
 	if (verdict->window_share >= 0)
 		lines_add(
 			evidence,
-			"The client's receive window was the limit for %s of the socket's busy time; %s segments were sent again, and the round trip is %s.",
+			"The client's receive window was the limit for %s of the socket's busy time (retransmissions: %s; round trip: %s).",
 			units_percent(verdict->window_share).s, units_count(verdict->retransmits).s,
 			units_duration(last->rtt_us).s);
 	if (verdict->cause == CAUSE_CLIENT_STOPPED)
@@ -284,7 +285,7 @@ static void explain_group(struct findings *findings, const struct group *group)
 	if (group->count > 1)
 		lines_add(
 			&finding->evidence,
-			"In all they were blocked for %s: %zu still are, %zu drained, %zu timed out, %zu were killed and %zu closed. The worst is connection %s:",
+			"In all they were blocked for %s (%zu ongoing, %zu drained, %zu timed out, %zu killed, %zu closed). The worst is connection %s:",
 			units_duration(group->blocked_us).s, group->ended[ENDED_ONGOING],
 			group->ended[ENDED_DRAINED], group->ended[ENDED_TIMEOUT],
 			group->ended[ENDED_KILLED], group->ended[ENDED_CLOSED],
@@ -292,6 +293,10 @@ static void explain_group(struct findings *findings, const struct group *group)
 	explain_socket(&finding->evidence, stall, &group->worst->verdict);
 	explain_kill(finding, group);
 	explain_timeout(finding, stall, &group->worst->verdict);
+	if (group->cut && group->cut != group->worst && stall->ending != ENDED_TIMEOUT) {
+		lines_add(&finding->evidence, "Of the others, take connection %s:", units_id(group->cut->stall->connection_id).s);
+		explain_timeout(finding, group->cut->stall, &group->cut->verdict);
+	}
 	explain_holding(&finding->evidence, stall);
 	explain_remedy(finding, stall, &group->worst->verdict);
 }
@@ -306,6 +311,8 @@ static void group_join(struct group *group, const struct judged_stall *member, u
 	    (waiters == worst->stall->holding.waiter_count &&
 	     member->verdict.blocked_us > worst->verdict.blocked_us))
 		group->worst = member;
+	if (member->stall->ending == ENDED_TIMEOUT || (member->stall->ending == ENDED_ONGOING && member->verdict.cause != CAUSE_CLIENT_STOPPED && member->verdict.prediction.times_out))
+		group->cut = member;
 	group->end_us = MAX(group->end_us, member->stall->over ? member->stall->end_us : now_us);
 	group->blocked_us += member->verdict.blocked_us;
 	group->ended[member->stall->ending]++;

@@ -31,8 +31,13 @@ void stall_wait(struct stall *stall, const struct ev_send_wait *ev)
 	stall->waits++;
 	stall->bytes = MAX(stall->bytes, ev->bytes_sent);
 	stall->progress.taken_before_wait = stall->progress.taken;
-	if (ev->queued != UNKNOWN32)
-		stall->socket_bytes = ev->queued;
+	if (ev->queued == UNKNOWN32)
+		return;
+	if (stall->socket_bytes != UNKNOWN64) {
+		stall->grown_bytes += ev->queued;
+		stall->grown_bytes -= MIN(stall->socket_bytes, stall->grown_bytes);
+	}
+	stall->socket_bytes = ev->queued;
 }
 
 static void progress_pause(struct progress *progress, u64 us)
@@ -170,6 +175,15 @@ static double per_second(u64 bytes, u64 us)
 	return (double)bytes * 1e6 / (double)MAX(us, 1);
 }
 
+/* What went into buffers that the kernel enlarged did not have to wait for the client. */
+static u64 stall_absorbed(const struct stall *stall)
+{
+	const struct ev_socket *first = &stall->progress.first, *last = &stall->progress.last;
+	bool grew = last->family == SOCKET_TCP && last->peer_unread != UNKNOWN32 && last->peer_unread > first->peer_unread;
+
+	return stall->grown_bytes + (grew ? last->peer_unread - first->peer_unread : 0);
+}
+
 /* The model is given the two rates and the client's pauses, and works out the waits. */
 static void stall_model(const struct stall *stall, u64 end_us, struct stall_verdict *verdict)
 {
@@ -193,6 +207,7 @@ static void stall_model(const struct stall *stall, u64 end_us, struct stall_verd
 	else if (params->bytes)
 		params->drain_rate =
 			per_second(params->bytes, span_us - MIN(params->paused_us, span_us));
+	params->bytes -= MIN(stall_absorbed(stall), params->bytes / 2);
 	if (verdict->cause == CAUSE_CLIENT_STOPPED) {
 		params->paused_us += stall->earlier_us;
 		params->longest_pause_us += stall->earlier_us;

@@ -78,6 +78,7 @@ struct stall {
 	u64 blocked_us, longest_us; /* of waits that are over */
 	u64 waits;
 	u64 bytes, first_bytes;
+	u64 grown_bytes; /* by which the kernel has enlarged the socket since the first wait */
 	u64 socket_bytes, net_buffer, timeout_us; /* may be unknown */
 	struct progress progress;
 	struct holding holding;

@@ -102,6 +102,9 @@ static int bpf_open(struct feed_host *host, void *data)
 	err = -errno;
 	if (!state->sends)
 		goto fail;
+	/* Without it, the readers go by their own name. */
+	if (host->target->flavor == FLAVOR_MYSQL)
+		host->bpf->links.on_fork = bpf_program__attach(host->bpf->progs.on_fork);
 	host->cover |= COVER_SENDS | (host->layout.thd.tls ? COVER_STATEMENTS : 0);
 	return 1;
 fail:

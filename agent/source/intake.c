@@ -62,9 +62,14 @@ static void intake_statement(struct intake *intake, const struct ev_statement *r
 	size_t text_len =
 		intake_text(raw->text, raw->h.len - sizeof(*raw),
 			    intake->keep_literals || raw->kind == THREAD_BACKGROUND, text);
-	size_t len = EV_ALIGN(sizeof(*raw) + text_len + 1);
 	struct ev_statement *kept;
+	size_t len;
 
+	if (raw->kind == THREAD_BACKGROUND && !strncmp(text, PARALLEL_READER, strlen(PARALLEL_READER))) {
+		text_len = strlen(PARALLEL_READER);
+		text[text_len] = '\0';
+	}
+	len = EV_ALIGN(sizeof(*raw) + text_len + 1);
 	if (!thread) {
 		thread = mem_zalloc(sizeof(*thread));
 		map_put(&intake->threads, raw->h.tid, thread);

@@ -1,0 +1,99 @@
+#!/usr/bin/env bats
+# The reference pool against the real one. docs/figures.md has the errors as measured; the limits
+# here leave room for a machine that runs three servers at once.
+
+load common
+
+setup_file() {
+	lab_start
+}
+
+teardown() {
+	end_helpers
+}
+
+teardown_file() {
+	lab_discard
+}
+
+record_workload() {
+	warm
+	record_start "$CAP" "${@:2}"
+	workload "$1" 20000
+	record_stop
+}
+
+# The model's count $1 is within $2 percent, or $3 pages, of the server's.
+model_is_near() {
+	report_holds '.capture.accesses' '.capture.lost_events == 0' \
+		".pool | (.model.$1 - .observed.$1 | fabs) <= ([.observed.$1 * $2 / 100, ${3:-0}] | max)"
+}
+
+@test "skewed point reads" {
+	record_workload points --accesses
+	model_is_near demand_reads 2
+	model_is_near made_young 10 25
+	report_holds '.pool.observed.demand_reads > 5000' '.pool.intervals[1].model.demand_reads > 0'
+	report_says 'server +model +error'
+	cp "$CAP" "$OUT/points"
+}
+
+@test "the model gives the same without the server's outcomes in the capture" {
+	"$ROOT/build/tests/tools/rewrite" blind "$OUT/points" "$CAP"
+	report_holds '.pool.observed.pages_read == 0' \
+		".pool.model == $("$INNOSCOPE" report "$OUT/points" --json | jq -c .pool.model)"
+}
+
+@test "range reads" {
+	record_workload ranges --accesses
+	model_is_near demand_reads 2
+	model_is_near made_young 10 25
+}
+
+@test "a scan beside a hot set, which MariaDB loses at default settings" {
+	record_workload scan --accesses
+	model_is_near pages_read 5
+	if is_mysql; then
+		model_is_near demand_reads 2 30
+		model_is_near made_young 10 25
+	else
+		report_holds '.pool.model.demand_reads > 600' '.pool.observed.demand_reads > 600'
+		"$INNOSCOPE" whatif "$CAP" --lru-scan-depth 100 --json |
+			holds '.rows[0].demand_reads < 0.6 * .today.demand_reads'
+	fi
+}
+
+@test "whatif sweeps, draws the curve, names the best change and states its error" {
+	"$INNOSCOPE" whatif "$CAP" --json | holds '.best != null' '[.rows[].estimate] | any | not' \
+		'[.rows[].policy] | unique == ["innodb", "lru", "textbook"]' \
+		'.rows[] | select(.without_connection != null) | .pages_read < 3000'
+	"$INNOSCOPE" whatif "$CAP" >"$OUT/text"
+	grep -q 'Best' "$OUT/text"
+	grep -q 'error' "$OUT/text"
+}
+
+@test "a capture's accesses make a trace that reads back" {
+	"$INNOSCOPE" dump "$CAP" --format oracleGeneral >"$OUT/trace"
+	distinct=$("$INNOSCOPE" dump "$CAP" | awk '$2 == "access" { match($0, /space=[0-9]+ page=[0-9]+/); print substr($0, RSTART, RLENGTH) }' | sort -u | wc -l)
+	"$INNOSCOPE" whatif "$OUT/trace" --trace-format oracleGeneral --policy lru --pool-pages 100000 --json |
+		holds ".rows[0].pages_read == $distinct" '.rows[0].pages_read > 14000'
+}
+
+@test "a read-write mix" {
+	record_workload mix --accesses
+	model_is_near demand_reads 5
+	model_is_near made_young 35 40
+}
+
+@test "whatif predicts a real server with half the pool and one and a half times it" {
+	local before chunks=()
+	is_mysql && chunks=(--innodb-buffer-pool-chunk-size=16M)
+	for size in 32M 96M; do
+		lab_restart --innodb-buffer-pool-size=$size "${chunks[@]}"
+		warm
+		before=$(pages_read)
+		workload points 20000
+		"$INNOSCOPE" whatif "$OUT/points" --pool-size $size --json |
+			holds ".rows[0].pages_read | near($(($(pages_read) - before)); 5)"
+	done
+}

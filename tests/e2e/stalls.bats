@@ -1,0 +1,223 @@
+#!/usr/bin/env bats
+# Many clients misbehave at once in one capture. Each says by its own clock what it did.
+# The server has a network namespace of its own, with throttled links to a second one.
+
+load common
+
+link_up() {
+	local near=$1 far=$2 net
+	for net in 1 2; do
+		$near ip link add "near$net" type veth peer name "far$net" netns "$FAR_PID"
+		$near ip address add "10.99.$net.1/24" dev "near$net"
+		$far ip address add "10.99.$net.2/24" dev "far$net"
+		$near ip link set "near$net" up
+		$far ip link set "far$net" up
+	done
+	$near ip link set lo up
+	$near tc qdisc add dev near1 root tbf rate 20mbit burst 32kbit latency 50ms
+	# A queue this short loses packets.
+	$near tc qdisc add dev near2 root tbf rate 20mbit burst 32kbit limit 9000
+}
+
+in_own_network() {
+	[[ $(readlink "/proc/$1/ns/net") != "$(readlink /proc/self/ns/net)" ]]
+}
+
+dump() {
+	local program=(mariadb-dump)
+	is_mysql && program=("$SERVER" exec "$KIND" mysqldump)
+	$NEAR "${program[@]}" --no-defaults --socket="$DIR/sock" -uroot --skip-lock-tables --where="$1" shop big 2>"$OUT/dump.err"
+}
+
+dump_into_stopped_sink() {
+	dump 'id <= 20000' | { sleep 4 && cat >/dev/null; }
+}
+
+work_on_each_row() {
+	$NEAR "$SERVER" sql "$DIR" shop --quick -e 'SELECT pad, pad FROM hot LIMIT 1500' |
+		perl -ne 'select(undef, undef, undef, 0.002)'
+}
+
+setup_file() {
+	local near far port name
+	use_source
+	helper unshare -n sleep 600
+	await in_own_network $!
+	near="nsenter -n -t $!"
+	NEAR=$near
+	helper unshare -n sleep 600
+	await in_own_network $!
+	far="nsenter -n -t $!" FAR_PID=$!
+	link_up "$near" "$far"
+	openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost \
+		-keyout "$OUT/key.pem" -out "$OUT/cert.pem" 2>/dev/null
+	chmod 644 "$OUT/key.pem"
+	AROUND=$near lab_start --bind-address=0.0.0.0 --ssl-key="$OUT/key.pem" --ssl-cert="$OUT/cert.pem" \
+		--max-connections=300 --innodb-buffer-pool-size=128M
+	port=port=$(<"$DIR/port")
+	IN=$near
+	[[ $SOURCE == preload ]] && AS="$near $AS" IN=$AS
+
+	client early "$port" pause=100
+	sleep 1.5
+	record_start "$CAP"
+	client tcp "$port" pause=3 sql="SELECT * FROM big WHERE pad <> 'hunter2' LIMIT 30000"
+	client unix pause=3
+	client tls "$port" tls=1 pause=3
+	client compressed compress=1 pause=3 sql='SELECT * FROM big LIMIT 3000'
+	client prepared "$port" prepared=1 pause=3
+	client timeout "$port" timeout=2 pause=4
+	client trickle "$port" timeout=3 rate=100000 leave=5
+	client killed "$port" pause=100
+	client killed_unix pause=100
+	client closed "$port" pause=2 leave=1
+	client closed_unix pause=2 leave=1
+	client ongoing "$port" timeout=77 pause=100
+	client slow "$port" rate=5e6
+	client slow_unix rate=1e6 sql='SELECT * FROM big LIMIT 5000'
+	IN=$far client throttled "$port" host=10.99.1.1 sql='SELECT * FROM hot'
+	IN=$far client lossy "$port" host=10.99.2.1 sql='SELECT * FROM hot LIMIT 4000' leave=8
+	helper dump_into_stopped_sink
+	helper work_on_each_row
+	sleep 1
+	sql "KILL $(id_of killed); KILL $(id_of killed_unix)"
+	kill -USR1 "$(<"$OUT/early.pid")" "$(<"$OUT/killed.pid")" "$(<"$OUT/killed_unix.pid")"
+	for name in early killed tcp unix tls compressed prepared timeout trickle slow slow_unix throttled lossy; do
+		await has_finished "$name"
+	done
+	sleep 0.3
+	record_stop
+	kill "$(<"$OUT/ongoing.pid")"
+
+	record_start "$OUT/gzip"
+	dump 'id <= 100000' | gzip -9 | gzip -9 >/dev/null
+	record_stop
+
+	record_start "$OUT/pile"
+	client pile connections=200 pause=100 sql='SELECT * FROM hot'
+	await awk 'END { exit NR < 200 }' "$OUT/pile.out"
+	sleep 2
+	record_stop
+}
+
+teardown_file() {
+	end_helpers
+	lab_discard
+}
+
+paused_and_drained() {
+	stall_holds "$1" '.cause == "client_stopped"' '.ended == "drained"' \
+		'.blocked_ms | between(client.paused_ms - 700; client.ms + 100)' \
+		'.peer_process.pid == client.pid' '.write_timeout_s == 60' "${@:2}"
+}
+
+@test "the capture names its source and lost nothing" {
+	report_holds ".capture.source == \"$SOURCE\"" '.capture.lost_events == 0' '.capture.complete'
+}
+
+@test "a TCP client that pauses 3 s" {
+	paused_and_drained tcp '.statement == "SELECT * FROM big WHERE pad <> ? LIMIT ?"' \
+		'.peer | startswith("127.0.0.1:")' '.bytes_sent | near(client.bytes; 3)'
+}
+
+@test "no literal reaches the capture" {
+	"$INNOSCOPE" dump "$CAP" >"$OUT/dump"
+	grep -q 'pad <> ?' "$OUT/dump"
+	lacks hunter2 "$OUT/dump"
+}
+
+@test "a pause on a Unix socket" {
+	paused_and_drained unix '.peer | startswith("unix:")' '.bytes_sent | near(client.bytes; 3)'
+}
+
+@test "a pause under TLS" {
+	paused_and_drained tls '.bytes_sent | near(client.bytes; 3)'
+}
+
+@test "a pause under the compressed protocol" {
+	paused_and_drained compressed
+}
+
+@test "a pause in a prepared statement" {
+	paused_and_drained prepared '.statement == "SELECT * FROM big LIMIT ?"'
+}
+
+@test "a pause that began before the attach" {
+	paused_and_drained early '.began_before_attach' '.blocked_before_ms >= 1000' \
+		'.statement == "SELECT * FROM big LIMIT ?"'
+}
+
+@test "a stall that times out, by the connection's own timeout" {
+	stall_holds timeout '.ended == "timeout"' '.write_timeout_s == 2' 'client.error != 0' \
+		'.longest_wait_ms | near(2000; 10)' '.model.times_out'
+	report_says 'shortened result'
+}
+
+@test "a client that is cut off although it still reads" {
+	stall_holds trickle '.ended == "timeout"' '.cause == "client_slow"' '.model.times_out' \
+		'.model.slowest_reader_bytes_per_s > 100000'
+	report_says 'cut off although it is still reading'
+}
+
+@test "a stall that is killed" {
+	stall_holds killed '.ended == "killed"' 'client.error != 0'
+	stall_holds killed_unix '.ended == "killed"'
+}
+
+@test "a stall whose client leaves" {
+	stall_holds closed '.ended == "closed"'
+	stall_holds closed_unix '.ended == "closed"'
+}
+
+@test "a stall that goes on, with the time left and the SQL that ends it" {
+	stall_holds ongoing '.ended == "ongoing"' '.write_timeout_s == 77' \
+		'.timeout_left_ms + .longest_wait_ms | near(77000; 1)'
+	report_says "KILL $(id_of ongoing);" '--login would show'
+}
+
+@test "a steady trickle" {
+	stall_holds slow '.cause == "client_slow"' '.ended == "drained"' '.drain_bytes_per_s | near(5e6; 20)'
+	stall_holds slow_unix '.cause == "client_slow"' '.drain_bytes_per_s | near(1e6; 20)'
+}
+
+@test "mysql --quick with slow work on each row" {
+	report_holds '[.stalls[] | select(.statement | startswith("SELECT pad, pad")) | .cause] == ["client_slow"]'
+}
+
+@test "a dump into a stopped sink" {
+	report_holds '[.stalls[] | select(.statement | contains("SQL_NO_CACHE")) | .cause] == ["client_stopped"]'
+	report_says 'looks like a dump'
+}
+
+@test "a dump into gzip -9" {
+	CAP=$OUT/gzip report_holds '[.stalls[].cause] == ["client_slow"]'
+	# An agent without privileges cannot look into root's processes.
+	[[ $SOURCE == preload ]] || CAP=$OUT/gzip report_holds '.stalls[0].peer_process.program | test("dump")'
+}
+
+@test "a fast client behind a throttled link" {
+	stall_holds throttled '.cause == "network"' '.peer | startswith("10.99.1.2:")'
+}
+
+@test "a fast client behind a lossy link" {
+	stall_holds lossy '.cause == "network"' '.retransmits > 0'
+}
+
+@test "the send model predicts the blocked time within 10%" {
+	for name in tcp unix tls slow slow_unix throttled timeout; do
+		# shellcheck disable=SC2016 # jq's variable
+		stall_holds "$name" '.blocked_ms as $seen | .model.blocked_ms | near($seen; 10)' \
+			'.model.times_out == (.ended == "timeout")' '.model.held_bytes < 8e6'
+	done
+}
+
+@test "whatif tries other buffers and timeouts on a stall" {
+	"$INNOSCOPE" whatif "$CAP" --net-write-timeout 60 --json |
+		jq ".stalls[] | select(.connection_id == $(id_of trickle))" |
+		holds '[.rows[] | [.change, .times_out]] == [[null, true], ["net_write_timeout", false], ["client_buffers_result", false]]'
+}
+
+@test "a pile-up of 200 connections is one finding" {
+	CAP=$OUT/pile report_holds '.stalls | length == 200' \
+		'[.findings[] | select(.kind == "stall") | .verdict | startswith("200 statements")] == [true]'
+}
