@@ -1,66 +1,118 @@
 VERSION := 0.1.0
 B := build
+PREFIX ?= /usr/local
 
 CLANG ?= clang
 BPFTOOL ?= $(or $(shell command -v bpftool),/usr/sbin/bpftool)
 CFLAGS ?= -O2 -g
 PKGS := libbpf libelf libdw zlib capstone ncursesw jansson libmariadb
+JOBS := -j$(shell nproc)
 
 WARNINGS := -Wall -Wextra -Werror -Wshadow -Wmissing-prototypes -Wstrict-prototypes
 INCLUDES := -D_GNU_SOURCE -DINNOSCOPE_VERSION='"$(VERSION)"' -iquote . -iquote agent -isystem $(B)/bpf \
-	$(patsubst -I%,-isystem %,$(filter -I%,$(shell pkg-config --cflags $(PKGS))))
-ALL_CFLAGS := -std=gnu11 $(WARNINGS) $(INCLUDES) -MMD -MP $(CFLAGS)
-LIBS := $(shell pkg-config --libs $(PKGS)) -lm -pthread
+	$(patsubst -I%,-isystem %,$(filter -I%,$(shell pkg-config --cflags $(PKGS) 2>/dev/null)))
+HARDENING := -fstack-protector-strong
+ALL_CFLAGS := -std=gnu11 $(WARNINGS) $(INCLUDES) $(HARDENING) $(CFLAGS)
+BPF_CFLAGS := -target bpf -O2 -g -Wall -Wextra -Wno-unused-parameter -Werror -D__TARGET_ARCH_x86 \
+	-iquote . -idirafter /usr/include/$(shell uname -m)-linux-gnu
+LIBS := $(shell pkg-config --libs $(PKGS) 2>/dev/null) -lm -pthread
 
 AGENT_OBJS := $(patsubst %.c,$(B)/%.o,$(wildcard agent/*/*.c))
-SKELETONS := $(patsubst bpf/%.bpf.c,$(B)/bpf/%.skel.h,$(wildcard bpf/*.bpf.c))
-UNIT_TESTS := $(patsubst %.c,$(B)/%,$(wildcard tests/unit/test_*.c))
+SKELETON := $(B)/bpf/probes.skel.h
+programs_in = $(patsubst %.c,$(B)/%,$(wildcard $(addsuffix /*.c,$(1))))
 
-.PHONY: all unit clean
+.PHONY: all lab sanitized install uninstall deb demo test bench qemu lint clean can-build
 .SECONDARY:
 .DELETE_ON_ERROR:
 
 all: $(B)/innoscope $(B)/libinnoscope.so
 
-$(B)/libinnoscope.so: $(wildcard preload/*.c preload/*.h bpf/*.h)
-	@mkdir -p $(@D)
-	$(CC) -std=gnu11 $(WARNINGS) -D_GNU_SOURCE -iquote . $(CFLAGS) -fPIC -fvisibility=hidden -shared \
-		-Wl,-z,now,-z,defs $(LDFLAGS) -o $@ $(filter %.c,$^)
+can-build:
+	@pkg-config --exists $(PKGS) && command -v $(CLANG) $(BPFTOOL) >/dev/null || \
+		{ echo "Packages are missing; on Debian, 'sudo tools/deps.sh build' installs them." >&2; exit 1; }
 
 $(B)/innoscope: $(B)/agent/main.o $(AGENT_OBJS)
-	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)
+	$(CC) $(CFLAGS) -Wl,-z,relro,-z,now $(LDFLAGS) -o $@ $^ $(LIBS)
 
+# Any other TLS model may allocate on a thread's first hook.
+$(B)/libinnoscope.so: $(wildcard preload/*.[ch] bpf/*.h) | can-build
+	@mkdir -p $(@D)
+	$(CC) -std=gnu11 $(WARNINGS) -D_GNU_SOURCE -iquote . $(CFLAGS) -fPIC -fvisibility=hidden \
+		-ftls-model=initial-exec -shared -Wl,-z,now,-z,defs $(LDFLAGS) -o $@ $(filter %.c,$^)
+
+$(B)/%.o: %.c | $(SKELETON)
+	@mkdir -p $(@D)
+	$(CC) $(ALL_CFLAGS) -MD -MP -c -o $@ $<
+
+$(B)/bpf/probes.bpf.o: bpf/probes.bpf.c | can-build
+	@mkdir -p $(@D)
+	$(CLANG) $(BPF_CFLAGS) -MMD -MP -c -o $@ $<
+
+# Linking drops the debug information, which the binary need not carry.
+$(SKELETON): $(B)/bpf/probes.bpf.o
+	$(BPFTOOL) gen object $(B)/bpf/probes.linked.o $<
+	$(BPFTOOL) gen skeleton $(B)/bpf/probes.linked.o name probes_bpf >$@
+
+# Test clients, benchmarks and tests. Each is one file.
 $(B)/libagent.a: $(AGENT_OBJS)
 	rm -f $@
 	$(AR) rcs $@ $^
 
-$(B)/%.o: %.c | $(SKELETONS)
-	@mkdir -p $(@D)
-	$(CC) $(ALL_CFLAGS:-MMD=-MD) -c -o $@ $<
+$(call programs_in,tools tools/bench tests/tools): %: %.o $(B)/libagent.a
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ -Wl,--as-needed $(LIBS)
 
-$(B)/bpf/%.bpf.o: bpf/%.bpf.c
-	@mkdir -p $(@D)
-	$(CLANG) -target bpf -O2 -g -Wall -Wextra -Wno-unused-parameter -Werror -D__TARGET_ARCH_x86 \
-		-iquote . -idirafter /usr/include/$(shell $(CC) -print-multiarch) -MMD -MP -c -o $@ $<
-
-$(B)/bpf/%.skel.h: $(B)/bpf/%.bpf.o
-	$(BPFTOOL) gen object $(B)/bpf/$*.linked.o $<
-	$(BPFTOOL) gen skeleton $(B)/bpf/$*.linked.o name $*_bpf >$@
-
-$(B)/tests/unit/%: $(B)/tests/unit/%.o $(B)/libagent.a
+$(call programs_in,tests/unit): %: %.o $(B)/libagent.a
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS) -lcmocka
 
-unit: $(UNIT_TESTS)
+$(call programs_in,tests/fuzz): %: %.o $(B)/libagent.a
+	$(CC) $(CFLAGS) -fsanitize=fuzzer $(LDFLAGS) -o $@ $^ $(LIBS)
+
+$(B)/tests/threads/ring: tests/threads/ring.c preload/ring.h
+	@mkdir -p $(@D)
+	$(CLANG) $(ALL_CFLAGS) -fsanitize=thread -o $@ $< -lcmocka
+
+lab: all $(call programs_in,tools tools/bench tests/tools)
+
+ifeq ($(B),build/sanitized)
+sanitized: $(call programs_in,tests/unit tests/fuzz)
+else
+sanitized: $(B)/tests/threads/ring
+	$(MAKE) B=build/sanitized CC=$(CLANG) sanitized \
+		CFLAGS='-O1 -g -fsanitize=address,undefined,fuzzer-no-link -fno-sanitize-recover=all'
+endif
+
+# Each of these first installs the Debian packages that it lacks.
+demo bench qemu deb:
+	@tools/deps.sh $@
+	@$(MAKE) -s $(JOBS) $(if $(filter deb,$@),all,lab)
+	@tools/$@.sh $(if $(filter deb,$@),$(VERSION),$(ONLY))
+
+test:
+	@tools/deps.sh test
+	@tests/run.sh $(ONLY)
+
+lint: $(SKELETON)
+	@tests/lint.sh -std=gnu11 $(INCLUDES) -- $(BPF_CFLAGS)
+
+INSTALLED := bin/innoscope lib/innoscope/libinnoscope.so share/man/man1/innoscope.1 \
+	share/bash-completion/completions/innoscope lib/systemd/system/innoscope.service
+ROOT := $(DESTDIR)$(PREFIX)
+
+install: all
+	install -D $(B)/innoscope '$(ROOT)/bin/innoscope'
+	install -Dm644 $(B)/libinnoscope.so '$(ROOT)/lib/innoscope/libinnoscope.so'
+	install -Dm644 dist/innoscope.1 '$(ROOT)/share/man/man1/innoscope.1'
+	install -Dm644 dist/completion.bash '$(ROOT)/share/bash-completion/completions/innoscope'
+	install -Dm644 dist/innoscope.service '$(ROOT)/lib/systemd/system/innoscope.service'
+	sed -i 's|/usr/bin/innoscope|$(PREFIX)/bin/innoscope|' '$(ROOT)/lib/systemd/system/innoscope.service'
+	install -Dm644 -t '$(ROOT)/share/doc/innoscope' README.md dist/alerts.yml
+	install -Dm644 -t '$(ROOT)/share/doc/innoscope/docs' docs/*
+
+uninstall:
+	rm -f $(foreach file,$(INSTALLED),'$(ROOT)/$(file)')
+	rm -rf '$(ROOT)/share/doc/innoscope'
 
 clean:
 	rm -rf $(B)
 
--include $(wildcard preload/*.mk tests/*/*.mk)
--include $(shell find $(B) -name '*.d' 2>/dev/null)
-
-$(B)/tools/%: tools/%.c tools/login.h
-	@mkdir -p $(@D)
-	$(CC) $(ALL_CFLAGS) $(LDFLAGS) -o $@ $< $(shell pkg-config --libs libmariadb) -lm
-
-$(B)/tests/tools/%: $(B)/tests/tools/%.o $(B)/libagent.a
-	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)
+-include $(wildcard $(B)/*/*.d $(B)/agent/*/*.d $(B)/tests/*/*.d $(B)/tools/*/*.d)

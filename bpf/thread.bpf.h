@@ -54,14 +54,16 @@ static __always_inline bool current_is_server(void)
 	return bpf_get_current_pid_tgid() >> 32 == config.tgid;
 }
 
-/* MySQL scans for COUNT(*) on threads of its own, named ib_par_rd, which serve the statement that started them. */
+/* MySQL scans for COUNT(*) on threads of its own, named ib_par_rd, which serve the statement that
+ * started them. */
 static __always_inline void current_inherit(struct current *current)
 {
 	const struct thread_state *state = current->state;
 	char name[8];
 
 	bpf_get_current_comm(name, sizeof(name));
-	if (name[3] != 'p' || name[4] != 'a' || name[5] != 'r' || user_word(state->parent_thd + config.thd.query_id) != state->parent_query_id)
+	if (name[3] != 'p' || name[4] != 'a' || name[5] != 'r' ||
+	    user_word(state->parent_thd + config.thd.query_id) != state->parent_query_id)
 		return;
 	current->thd = state->parent_thd;
 	current->query_id = state->parent_query_id;

@@ -26,7 +26,7 @@ struct watched_thread {
 	const char *named_text;
 };
 
-extern __thread struct watched_thread self __attribute__((tls_model("initial-exec")));
+extern __thread struct watched_thread self;
 /* At most one is set: the first in a server, the second in a client under 'innoscope run'. */
 extern struct shared_ring *server_ring, *client_ring;
 

@@ -3,7 +3,7 @@
  *
  *   reader socket=PATH sql=TEXT [pause=SECONDS] [rate=BYTES_PER_SECOND] [leave=SECONDS]
  *          [timeout=SECONDS] [before=SQL] [prepared=1] [store=1] [connections=N]
- *          [binlog=FILE]
+ *          [binlog=FILE] [work=MICROSECONDS_PER_ROW]
  *
  * It prints {"id": N} for each connection once the first row is there, and a summary at the end.
  * SIGUSR1 ends the pause.
@@ -89,6 +89,7 @@ int main(int argc, char **argv)
 	static struct stream streams[CONNECTIONS_MAX];
 	int count = (int)number(argv, "connections", 1);
 	double rate = number(argv, "rate", 0), leave = number(argv, "leave", 0), start, paused;
+	double work = number(argv, "work", 0) / 1e6;
 	unsigned long rows = 1, bytes = 0, size;
 
 	if (argc < 2 || count < 1 || count > CONNECTIONS_MAX)
@@ -104,6 +105,8 @@ int main(int argc, char **argv)
 		while ((!leave || now() - start < leave) && (size = stream_fetch(&streams[i]))) {
 			rows++;
 			bytes += size;
+			for (double until = work ? now() + work : 0; work && now() < until;)
+				continue;
 			if (rate)
 				sleep_until(start + paused + (double)bytes / rate);
 		}

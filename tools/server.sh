@@ -45,7 +45,8 @@ enter() {
 	[[ $kind == mariadb-10.11 ]] && exec env PATH="$PATH:/usr/sbin" "$@"
 	[[ -d $cache/$kind ]] || die "$kind is not set up; run: $0 fetch $kind"
 	# shellcheck disable=SC2016 # the inner shell expands these
-	exec unshare -m bash -ec 'for dir in proc dev sys tmp var/tmp; do mount --rbind "/$dir" "$0/$dir"; done
+	exec unshare -m bash -ec 'mount --bind "$0" "$0"
+		for dir in proc dev sys tmp var/tmp; do mount --rbind "/$dir" "$0/$dir"; done
 		exec chroot "$0" "$@"' "$cache/$kind" "$@"
 }
 

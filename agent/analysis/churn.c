@@ -227,7 +227,8 @@ static void churn_insert(struct churn *churn, const struct ev_page *ev)
 		scan->read_ahead += ahead;
 		scan->pages_created += !read;
 		churn->last_scan_serial = statement->serial;
-	} else if ((statement->kind != THREAD_BACKGROUND || !strcmp(statement->text, PARALLEL_READER)) &&
+	} else if ((statement->kind != THREAD_BACKGROUND ||
+		    !strcmp(statement->text, PARALLEL_READER)) &&
 		   statement->pages_read + statement->pages_created - statement->rereads >=
 			   churn_scan_pages(churn)) {
 		churn_make_scan(churn, statement, ev->h.ts_us);

@@ -21,7 +21,7 @@
 #define RESIZE_US    (15 * USEC_PER_SEC)
 #define COLD_US	     (3600 * USEC_PER_SEC)
 #define BRIEF_US     (5 * USEC_PER_SEC)
-#define ATTACH_US (200 * USEC_PER_MSEC)
+#define ATTACH_US    (200 * USEC_PER_MSEC)
 #define VICTIMS_MIN  32
 #define VICTIMS_MANY 1000
 
@@ -259,7 +259,8 @@ static bool scan_fits(const struct drop *drop, const struct scan *scan, const st
 	if (drop->pressure.filled >= scan->pages_read / 2 && scan->pages_read <= pool_pages)
 		return true;
 	/* Of a scan that was seen in part, the table's size says more than the pages read. */
-	if ((!drop->settled || scan->first_us < ATTACH_US) && space && space->pages != UNKNOWN32 && space->pages > pool_pages)
+	if ((!drop->settled || scan->first_us < ATTACH_US) && space && space->pages != UNKNOWN32 &&
+	    space->pages > pool_pages)
 		return false;
 	return scan->pages_read < pool_pages / 4 * 3 && scan->last_us - scan->first_us < BRIEF_US;
 }
@@ -305,7 +306,8 @@ enum drop_cause drop_cause(const struct drop *drop, const struct names *names,
 	if (is_cold(drop->lru_len, pool_pages, drop->uptime_us) && drop->before_is_lifetime)
 		return DROP_COLD_POOL;
 	/* A moment of first reads that fit in the pool is what a pool is for. */
-	if (pressure->us < BRIEF_US && pressure->seen >= pressure->reads / 2 && pressure->reads < pool_pages / 2)
+	if (pressure->us < BRIEF_US && pressure->seen >= pressure->reads / 2 &&
+	    pressure->reads < pool_pages / 2)
 		return DROP_NONE;
 	return DROP_UNKNOWN;
 }

@@ -125,7 +125,8 @@ static void explain_way_in(struct finding *finding, const struct drop *drop,
 			&finding->advice,
 			"Smaller batches help, though they leave fewer free pages for a burst of writes; so does a larger pool. On a capture with --accesses, 'innoscope whatif' says by how much.");
 		if (drop->setting[SET_LRU_SCAN_DEPTH] > SHALLOW_DEPTH)
-			lines_add(&finding->sql, "SET GLOBAL innodb_lru_scan_depth = %d;", SHALLOW_DEPTH);
+			lines_add(&finding->sql, "SET GLOBAL innodb_lru_scan_depth = %d;",
+				  SHALLOW_DEPTH);
 	}
 }
 
@@ -188,7 +189,8 @@ static struct finding *explain_pollution(struct findings *findings, struct analy
 
 static bool midpoint_held(const struct drop *drop, const struct scan *scan)
 {
-	u64 promoted = scan->promoted[WAY_AT_ONCE] + scan->promoted[WAY_AGAIN] + scan->promoted[WAY_UNCOUNTED];
+	u64 promoted = scan->promoted[WAY_AT_ONCE] + scan->promoted[WAY_AGAIN] +
+		       scan->promoted[WAY_UNCOUNTED];
 
 	return drop->cover & COVER_MOVES && promoted < drop->setting[SET_POOL_PAGES] / 2;
 }
@@ -208,7 +210,8 @@ static struct finding *explain_cause(struct findings *findings, struct analysis 
 			"%s lowered the hit rate with its own misses on %s; %s, and only I/O is at stake.",
 			phrase_connection(scan->connection_id, scan->text, THREAD_CLIENT).s,
 			names_table(&analysis->names, scan->space),
-			midpoint_held(drop, scan) ? "the midpoint held" : "little that it pushed out was missed");
+			midpoint_held(drop, scan) ? "the midpoint held"
+						  : "little that it pushed out was missed");
 	else if (verdict->cause == DROP_WORKING_SET)
 		finding = finding_add(
 			findings, "drop", cause,

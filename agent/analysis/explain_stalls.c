@@ -294,7 +294,8 @@ static void explain_group(struct findings *findings, const struct group *group)
 	explain_kill(finding, group);
 	explain_timeout(finding, stall, &group->worst->verdict);
 	if (group->cut && group->cut != group->worst && stall->ending != ENDED_TIMEOUT) {
-		lines_add(&finding->evidence, "Of the others, take connection %s:", units_id(group->cut->stall->connection_id).s);
+		lines_add(&finding->evidence, "Of the others, take connection %s:",
+			  units_id(group->cut->stall->connection_id).s);
 		explain_timeout(finding, group->cut->stall, &group->cut->verdict);
 	}
 	explain_holding(&finding->evidence, stall);
@@ -311,7 +312,9 @@ static void group_join(struct group *group, const struct judged_stall *member, u
 	    (waiters == worst->stall->holding.waiter_count &&
 	     member->verdict.blocked_us > worst->verdict.blocked_us))
 		group->worst = member;
-	if (member->stall->ending == ENDED_TIMEOUT || (member->stall->ending == ENDED_ONGOING && member->verdict.cause != CAUSE_CLIENT_STOPPED && member->verdict.prediction.times_out))
+	if (member->stall->ending == ENDED_TIMEOUT ||
+	    (member->stall->ending == ENDED_ONGOING &&
+	     member->verdict.cause != CAUSE_CLIENT_STOPPED && member->verdict.prediction.times_out))
 		group->cut = member;
 	group->end_us = MAX(group->end_us, member->stall->over ? member->stall->end_us : now_us);
 	group->blocked_us += member->verdict.blocked_us;

@@ -74,7 +74,8 @@ struct phrase phrase_connection(u64 connection_id, const char *text, enum thread
 		snprintf(phrase.s, sizeof(phrase.s), "Connection %llu (%.500s)", connection_id,
 			 phrase_statement(text, kind).s);
 	else if (*text)
-		snprintf(phrase.s, sizeof(phrase.s), "An unknown connection (%.500s)", phrase_statement(text, kind).s);
+		snprintf(phrase.s, sizeof(phrase.s), "An unknown connection (%.500s)",
+			 phrase_statement(text, kind).s);
 	return phrase;
 }
 

@@ -179,7 +179,8 @@ static double per_second(u64 bytes, u64 us)
 static u64 stall_absorbed(const struct stall *stall)
 {
 	const struct ev_socket *first = &stall->progress.first, *last = &stall->progress.last;
-	bool grew = last->family == SOCKET_TCP && last->peer_unread != UNKNOWN32 && last->peer_unread > first->peer_unread;
+	bool grew = last->family == SOCKET_TCP && last->peer_unread != UNKNOWN32 &&
+		    last->peer_unread > first->peer_unread;
 
 	return stall->grown_bytes + (grew ? last->peer_unread - first->peer_unread : 0);
 }

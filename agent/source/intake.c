@@ -65,7 +65,8 @@ static void intake_statement(struct intake *intake, const struct ev_statement *r
 	struct ev_statement *kept;
 	size_t len;
 
-	if (raw->kind == THREAD_BACKGROUND && !strncmp(text, PARALLEL_READER, strlen(PARALLEL_READER))) {
+	if (raw->kind == THREAD_BACKGROUND &&
+	    !strncmp(text, PARALLEL_READER, strlen(PARALLEL_READER))) {
 		text_len = strlen(PARALLEL_READER);
 		text[text_len] = '\0';
 	}

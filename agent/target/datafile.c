@@ -10,6 +10,7 @@
 #define PAGE_NUMBER_AT 4
 #define PAGE_TYPE_AT   24
 #define PAGE_SPACE_AT  34
+#define SPACE_ID_AT    38
 #define SPACE_FLAGS_AT 54
 
 #define FLAG_FULL_CRC32 0x10
@@ -139,6 +140,14 @@ static u32 flags_page_size(u32 flags)
 	return compressed ? 512U << compressed : plain ? 512U << plain : 16384;
 }
 
+/* MySQL makes a file with a first page that has the id twice, and no type yet. */
+static bool page_is_written(const u8 *page)
+{
+	return page_word(page, PAGE_TYPE_AT) >> 16 ||
+	       (page_word(page, SPACE_ID_AT) &&
+		page_word(page, SPACE_ID_AT) == page_word(page, PAGE_SPACE_AT));
+}
+
 bool datafile_identify(int fd, u32 hint, u32 *space, u32 *page_size)
 {
 	const u32 numbers[] = { 0, 3, 4, hint };
@@ -148,8 +157,7 @@ bool datafile_identify(int fd, u32 hint, u32 *space, u32 *page_size)
 	posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
 	for (size_t i = 0; i < ARRAY_SIZE(numbers); i++) {
 		if (pread(fd, page, sizeof(page), (off_t)numbers[i] * *page_size) != sizeof(page) ||
-		    page_word(page, PAGE_NUMBER_AT) != numbers[i] ||
-		    !(page_word(page, PAGE_TYPE_AT) >> 16))
+		    page_word(page, PAGE_NUMBER_AT) != numbers[i] || !page_is_written(page))
 			continue;
 		*space = page_word(page, PAGE_SPACE_AT);
 		if (!numbers[i])

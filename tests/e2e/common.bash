@@ -30,7 +30,7 @@ end_helpers() {
 	[[ -f $OUT/helpers ]] || return 0
 	while read -r pid started; do
 		if [[ $(cut -d' ' -f22 "/proc/$pid/stat" 2>/dev/null) == "${started:-none}" ]]; then
-			kill -KILL "$pid" 2>/dev/null || true
+			{ kill -KILL "$pid" && wait "$pid"; } 2>/dev/null || true
 		fi
 	done <"$OUT/helpers"
 	rm "$OUT/helpers"
@@ -132,4 +132,18 @@ refuses() {
 
 lacks() {
 	! grep -a "$@"
+}
+
+# A checksum of the server's code as it is in memory, where a probe would show as a breakpoint.
+code_in_memory() {
+	local pid range
+	pid=$(server_pid)
+	awk '$2 ~ /x/ && $6 ~ /(mysqld|mariadbd)$/ { print $1 }' "/proc/$pid/maps" | while read -r range; do
+		dd if="/proc/$pid/mem" iflag=skip_bytes,count_bytes bs=1M status=none skip=$((16#${range%-*})) \
+			count=$((16#${range#*-} - 16#${range%-*}))
+	done | cksum
+}
+
+code_is() {
+	[[ $(code_in_memory) == "$1" ]]
 }

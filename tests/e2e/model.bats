@@ -31,11 +31,11 @@ model_is_near() {
 
 @test "skewed point reads" {
 	record_workload points --accesses
+	cp "$CAP" "$OUT/points"
 	model_is_near demand_reads 2
 	model_is_near made_young 10 25
 	report_holds '.pool.observed.demand_reads > 5000' '.pool.intervals[1].model.demand_reads > 0'
-	report_says 'server +model +error'
-	cp "$CAP" "$OUT/points"
+	report_says 'model error pages read'
 }
 
 @test "the model gives the same without the server's outcomes in the capture" {
@@ -68,7 +68,7 @@ model_is_near() {
 		'[.rows[].policy] | unique == ["innodb", "lru", "textbook"]' \
 		'.rows[] | select(.without_connection != null) | .pages_read < 3000'
 	"$INNOSCOPE" whatif "$CAP" >"$OUT/text"
-	grep -q 'Best' "$OUT/text"
+	grep -q 'best change' "$OUT/text"
 	grep -q 'error' "$OUT/text"
 }
 
@@ -88,12 +88,15 @@ model_is_near() {
 @test "whatif predicts a real server with half the pool and one and a half times it" {
 	local before chunks=()
 	is_mysql && chunks=(--innodb-buffer-pool-chunk-size=16M)
+	lab_restart
+	record_start "$CAP" --accesses
+	workload points 20000
+	record_stop
 	for size in 32M 96M; do
 		lab_restart --innodb-buffer-pool-size=$size "${chunks[@]}"
-		warm
 		before=$(pages_read)
 		workload points 20000
-		"$INNOSCOPE" whatif "$OUT/points" --pool-size $size --json |
+		"$INNOSCOPE" whatif "$CAP" --pool-size $size --json |
 			holds ".rows[0].pages_read | near($(($(pages_read) - before)); 5)"
 	done
 }

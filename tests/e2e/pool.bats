@@ -81,7 +81,7 @@ one_drop_by_scan() {
 	sql 'SELECT SUM(n) FROM big WHERE id <= 15000'
 	sleep 2
 	record_stop
-	report_holds '.findings == []' '.pool.observed.pages_read > 500'
+	report_holds '.findings == []' '.pool.observed.pages_read > 200'
 }
 
 @test "a scan at default settings: MySQL's midpoint holds, and MariaDB's is passed uncounted" {

@@ -5,12 +5,14 @@
  *                                counters and every snapshot but the first
  *   rewrite loop IN OUT SECONDS  IN over and over, for that long
  *   rewrite pool IN OUT PAGES    IN's server with a made-up pool: a snapshot, and a scan through it
+ *   rewrite seed IN OUT          a sample of each type of IN's events as bare codec bytes, to fuzz
  */
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "capture/codec.h"
 #include "capture/writer.h"
 #include "source/replay.h"
 
@@ -48,16 +50,23 @@ static int loop(void *ctx, const struct ev_header *ev)
 
 static void put_snapshot(u32 pages)
 {
-	struct ev_lru_begin begin = { EV_HEADER(EV_LRU_BEGIN, ev_lru_begin), 0, 1, pages, pages, 0, 1 };
+	struct ev_lru_begin begin = {
+		EV_HEADER(EV_LRU_BEGIN, ev_lru_begin), 0, 1, pages, pages, 0, 1
+	};
 	struct ev_lru_end end = { EV_HEADER(EV_LRU_END, ev_lru_end), 0, 0 };
 	struct ev_lru_pages *batch = (void *)&copy;
 
 	put(&begin.h);
 	for (u32 done = 0, count; done < pages; done += count) {
 		count = MIN(pages - done, EV_LRU_PAGES_MAX);
-		batch->h = (struct ev_header){ .type = EV_LRU_PAGES, .len = sizeof(*batch) + count * sizeof(batch->pages[0]) };
+		batch->h = (struct ev_header){ .type = EV_LRU_PAGES,
+					       .len = sizeof(*batch) +
+						      count * sizeof(batch->pages[0]) };
 		for (u32 i = 0; i < count; i++)
-			batch->pages[i] = (struct lru_page){ PAGE_ID(1, pages - 1 - done - i), done + i > pages / 8 * 5 ? LRU_PAGE_OLD : 0, 5000 };
+			batch->pages[i] =
+				(struct lru_page){ PAGE_ID(1, pages - 1 - done - i),
+						   done + i > pages / 8 * 5 ? LRU_PAGE_OLD : 0,
+						   5000 };
 		put(&batch->h);
 	}
 	put(&end.h);
@@ -90,7 +99,8 @@ static int pool(void *ctx, const struct ev_header *ev)
 	struct ev_values settings;
 
 	(void)ctx;
-	if (offset_us || (ev->type != EV_KEY && ev->type != EV_SERVER && ev->type != EV_COVERAGE && ev->type != EV_SETTINGS))
+	if (offset_us || (ev->type != EV_KEY && ev->type != EV_SERVER && ev->type != EV_COVERAGE &&
+			  ev->type != EV_SETTINGS))
 		return 0;
 	if (ev->type != EV_SETTINGS)
 		return put(ev);
@@ -100,6 +110,22 @@ static int pool(void *ctx, const struct ev_header *ev)
 	put(&settings.h);
 	put_snapshot(number);
 	put_scan(number);
+	return 0;
+}
+
+static u8 seed_bytes[1 << 20];
+static struct codec seed_codec = { .data = seed_bytes };
+
+static int seed(void *ctx, const struct ev_header *ev)
+{
+	static u32 seen[256];
+
+	(void)ctx;
+	memcpy(&copy, ev, ev->len);
+	if (ev->type == EV_LRU_PAGES)
+		copy.h.len = MIN(ev->len, 160);
+	if ((seen[ev->type]++ < 6 || !(seen[ev->type] % (event_is_page(ev) || ev->type == EV_STATEMENT ? 200 : 10))) && seed_codec.at + CODEC_EVENT_MAX < sizeof(seed_bytes))
+		codec_encode(&seed_codec, &copy.h);
 	return 0;
 }
 
@@ -122,8 +148,11 @@ int main(int argc, char **argv)
 {
 	struct ev_end end = { .h = EV_HEADER(EV_END, ev_end) };
 	struct sink sink = { 0 };
+	FILE *out;
 	int err;
 
+	if (argc == 4 && !strcmp(argv[1], "seed"))
+		return read_all(argv[2], &(struct sink){ seed, NULL }) || !(out = fopen(argv[3], "w")) || !fwrite(seed_bytes, seed_codec.at, 1, out) || fclose(out);
 	if (argc < 4 || writer_open(open(argv[3], O_WRONLY | O_CREAT | O_TRUNC, 0600), &writer)) {
 		fputs("rewrite: see the top of tests/tools/rewrite.c\n", stderr);
 		return 2;

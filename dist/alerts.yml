@@ -1,0 +1,44 @@
+# Example rules for the file that 'innoscope record --metrics' keeps.
+groups:
+  - name: innoscope
+    rules:
+      - alert: MysqlSendStall
+        expr: innoscope_longest_stall_seconds > 30
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "A statement on {{ $labels.instance }} has been blocked on its client for {{ $value | humanizeDuration }}"
+          description: "Run 'innoscope report /var/lib/innoscope --from -10m' there."
+      - alert: MysqlSendStallHoldsLocks
+        expr: innoscope_held_up_connections > 0
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} connections on {{ $labels.instance }} wait for a stalled one's locks"
+      - alert: MysqlResultCutShort
+        expr: sum by (instance) (increase(innoscope_stalls_total{ended="timeout"}[10m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "net_write_timeout cut a client of {{ $labels.instance }} off"
+      - alert: MysqlBufferPoolPolluted
+        expr: increase(innoscope_drops_total{cause="scan_pollution"}[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A scan pushed hot pages out of the buffer pool on {{ $labels.instance }}"
+      - alert: MysqlBufferPoolTooSmall
+        expr: innoscope_drop_active{cause="working_set"} == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The working set on {{ $labels.instance }} has outgrown the buffer pool"
+      - alert: InnoscopeNotWatching
+        expr: innoscope_attached == 0 or time() - innoscope_last_update_timestamp_seconds > 120
+        for: 5m
+        labels: {severity: info}
+        annotations:
+          summary: "innoscope on {{ $labels.instance }} is not attached to a server"
+      - alert: InnoscopeLosingEvents
+        expr: increase(innoscope_lost_events_total[10m]) > 0
+        labels: {severity: info}
+        annotations:
+          summary: "innoscope on {{ $labels.instance }} lost events"

@@ -1,0 +1,78 @@
+#!/usr/bin/env bats
+# Recording into a directory, tracing that starts by itself, and metrics.
+
+load common
+
+setup_file() {
+	lab_start
+}
+
+teardown() {
+	end_helpers
+}
+
+teardown_file() {
+	lab_discard
+}
+
+@test "a directory rotates within its size, and reads as one capture with --from and --to" {
+	CAP=$OUT/dir/
+	record_start "$CAP" --max-size 512K
+	echo mine >"$CAP/notes.txt"
+	refuses 1 'another innoscope' "$INNOSCOPE" record -p "$(server_pid)" -o "$CAP"
+	load "${BIG[@]}" seconds=9 rate=3000
+	client stalled pause=1 sql='SELECT * FROM hot'
+	await has_finished stalled
+	sleep 0.3
+	record_stop
+	(($(find "$CAP" -name '*.isc' -perm 600 | wc -l) > 2))
+	(($(cat "$CAP"/*.isc | wc -c) <= 560000))
+	[[ $(<"$CAP/notes.txt") == mine ]]
+	report_holds '.capture.seconds | between(2; 10)' '.capture.complete' '.stalls | length == 1'
+	"$INNOSCOPE" report "$CAP" --from -3.5s --to -2.5s --json |
+		holds '.capture.seconds | near(1; 1)' '.stalls == []' '.pool.observed.pages_read | between(500; 4000)'
+	"$INNOSCOPE" whatif "$CAP" --from -4s --pool-size 128M --json | holds '.rows[0].estimate'
+	(($("$INNOSCOPE" top "$CAP" --from -2s | wc -l) <= 5))
+	refuses 1 'leave nothing' "$INNOSCOPE" report "$CAP" --from 1h
+}
+
+@test "a directory keeps nothing past its age" {
+	CAP=$OUT/aged/
+	record_start "$CAP" --max-age 2s
+	sleep 6
+	record_stop
+	report_holds '.capture.seconds | between(1; 5)'
+}
+
+@test "--auto-accesses traces a short window when a drop begins" {
+	warm
+	steady
+	record_start "$CAP" --auto-accesses 2s
+	sleep 2
+	load "${BIG[@]}" kind=full seconds=5
+	record_stop
+	report_holds '.capture.accesses' '.pool.modelled.seconds | between(1.5; 3.5)' '.pool.model.pages_read > 1000' \
+		'.pool.intervals[0:2] | all(.model == null)'
+}
+
+@test "metrics follow a stall, hold no SQL, and promtool accepts them" {
+	record_start "$CAP" --metrics "$OUT/innoscope.prom"
+	client stalled pause=100
+	await grep -q '^innoscope_stalled_connections{cause="client_stopped"} 1' "$OUT/innoscope.prom"
+	[[ -z $(ss -Hltunxp | grep "pid=$RECORDER,") ]]
+	sql "KILL $(id_of stalled)"
+	await grep -q '^innoscope_stalls_total{cause="client_stopped",ended="killed"} 1' "$OUT/innoscope.prom"
+	record_stop
+	grep -q '^innoscope_attached 0' "$OUT/innoscope.prom"
+	lacks -E 'SELECT|shop' "$OUT/innoscope.prom"
+	command -v promtool >/dev/null || skip 'promtool is missing'
+	promtool check metrics <"$OUT/innoscope.prom"
+}
+
+@test "the alert rules are sound, and use only metrics that exist" {
+	for name in $(grep -o 'innoscope_[a-z_]*' "$ROOT/dist/alerts.yml" | sort -u); do
+		grep -q "\"${name#innoscope_}\"" "$ROOT/agent/view/metrics.c"
+	done
+	command -v promtool >/dev/null || skip 'promtool is missing'
+	promtool check rules "$ROOT/dist/alerts.yml"
+}

@@ -1,0 +1,29 @@
+/* An executable, through all that discovery does with one. A server's owner can craft it. */
+#include <elf.h>
+
+#include "target/family.h"
+#include "tests/fuzz/fuzz.h"
+
+int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
+{
+	struct target target = { .process.dir_fd = -1, .exe_fd = -1, .readable = true };
+	void *copy = memcpy(malloc(size + 1), data, size);
+	struct functions functions = { 0 };
+	struct frame_rule rule;
+	struct layout layout;
+
+	if (image_open_memory(copy, size, &target.image))
+		goto out;
+	target.process.pid = INT32_MAX;
+	for (target.flavor = FLAVOR_MYSQL; target.flavor <= FLAVOR_MARIADB; target.flavor++)
+		layout_discover(&target, &layout);
+	accessor_field(target.image, "send");
+	accessor_thread_local(target.image, "recv");
+	image_frame_rule(target.image, image_symbol(target.image, "poll").start + 8, &rule);
+	xref_add_users(&functions, target.image, image_segment(target.image, PF_W, 0));
+	xref_free(&functions);
+	image_close(target.image);
+out:
+	free(copy);
+	return 0;
+}
