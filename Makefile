@@ -8,12 +8,13 @@ CFLAGS ?= -O2 -g
 PKGS := libbpf libelf libdw zlib capstone ncursesw jansson libmariadb
 JOBS := -j$(shell nproc)
 
-WARNINGS := -Wall -Wextra -Werror -Wshadow -Wmissing-prototypes -Wstrict-prototypes
+# The tests add -Werror; a newer compiler's new warning should not stop a user's build.
+WARNINGS := -Wall -Wextra $(WERROR) -Wshadow -Wmissing-prototypes -Wstrict-prototypes
 INCLUDES := -D_GNU_SOURCE -DINNOSCOPE_VERSION='"$(VERSION)"' -iquote . -iquote agent -isystem $(B)/bpf \
 	$(patsubst -I%,-isystem %,$(filter -I%,$(shell pkg-config --cflags $(PKGS) 2>/dev/null)))
 HARDENING := -fstack-protector-strong
 ALL_CFLAGS := -std=gnu11 $(WARNINGS) $(INCLUDES) $(HARDENING) $(CFLAGS)
-BPF_CFLAGS := -target bpf -O2 -g -Wall -Wextra -Wno-unused-parameter -Werror -D__TARGET_ARCH_x86 \
+BPF_CFLAGS := -target bpf -O2 -g -Wall -Wextra -Wno-unused-parameter $(WERROR) -D__TARGET_ARCH_x86 \
 	-iquote . -idirafter /usr/include/$(shell uname -m)-linux-gnu
 LIBS := $(shell pkg-config --libs $(PKGS) 2>/dev/null) -lm -pthread
 
@@ -51,7 +52,8 @@ $(B)/bpf/probes.bpf.o: bpf/probes.bpf.c | can-build
 # Linking drops the debug information, which the binary need not carry.
 $(SKELETON): $(B)/bpf/probes.bpf.o
 	$(BPFTOOL) gen object $(B)/bpf/probes.linked.o $<
-	$(BPFTOOL) gen skeleton $(B)/bpf/probes.linked.o name probes_bpf >$@
+	{ echo '/* NOLINTBEGIN */' && $(BPFTOOL) gen skeleton $(B)/bpf/probes.linked.o name probes_bpf && \
+		echo '/* NOLINTEND */'; } >$@
 
 # Test clients, benchmarks and tests. Each is one file.
 $(B)/libagent.a: $(AGENT_OBJS)
@@ -66,6 +68,9 @@ $(call programs_in,tests/unit): %: %.o $(B)/libagent.a
 
 $(call programs_in,tests/fuzz): %: %.o $(B)/libagent.a
 	$(CC) $(CFLAGS) -fsanitize=fuzzer $(LDFLAGS) -o $@ $^ $(LIBS)
+
+# The library takes a program that exports this for a server.
+$(B)/tools/bench/calls: LDFLAGS += -Wl,--export-dynamic-symbol=mysql_real_data_home
 
 $(B)/tests/threads/ring: tests/threads/ring.c preload/ring.h
 	@mkdir -p $(@D)

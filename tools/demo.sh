@@ -25,7 +25,8 @@ echo "Starting a throwaway MariaDB with a 64 MiB pool, and loading 220 MiB"
 "$SERVER" start "$KIND" "$DIR"
 "$SERVER" sql "$DIR" <"$ROOT/tools/shop.sql" >/dev/null
 sql 'SET GLOBAL innodb_fast_shutdown = 0'
-lab_restart
+"$SERVER" stop "$DIR"
+"$SERVER" start "$KIND" "$DIR"
 warm
 
 echo "Recording: point selects on shop.hot, a client that stops reading, then a scan of shop.big"

@@ -62,7 +62,7 @@ for job; do
 	build) ensure "${build[@]}" ;;
 	demo) ensure "${demo[@]}" ;;
 	deb) ensure "${build[@]}" dpkg-dev ;;
-	bench) ensure "${lab[@]}" sysbench bpftrace time ;;
+	bench) ensure "${lab[@]}" sysbench bpftrace time tmux binutils ;;
 	qemu) ensure "${lab[@]}" qemu-system-x86 busybox-static cpio kmod ;;
 	test)
 		ensure "${lab[@]}" bats libcmocka-dev clang-format clang-tidy shellcheck libclang-rt-14-dev \

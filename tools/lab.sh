@@ -6,6 +6,7 @@ INNOSCOPE=${INNOSCOPE:-$ROOT/build/innoscope}
 SERVER=$ROOT/tools/server.sh
 # shellcheck disable=SC2034 # for those who source this
 KINDS=(mariadb-10.11 mariadb-11.8 mysql-9.7)
+KIND=${KIND:-}
 BIG=(table=big rows=210000)
 
 # Loads tools/shop.sql once into $TEMPLATES/KIND, for servers to start from a copy.

@@ -1,7 +1,7 @@
 /*
  * A seeded workload on one connection, so that two runs make the same accesses.
  *
- *   load socket=PATH [table=hot] [rows=12000] [kind=point|range|mix|full] [skew=POWER]
+ *   load socket=PATH [table=hot] [rows=12000] [kind=point|range|mix|full|stream] [skew=POWER]
  *        (seconds=N | queries=N) [rate=QUERIES_PER_SECOND] [seed=N] [reconnect=EVERY]
  *
  * A row's rank is rows * u^skew for a uniform u, and ranks are dealt out to ids in runs of a page.
@@ -38,6 +38,8 @@ static void write_query(char *sql, size_t size, const char *kind, const char *ta
 			 id + 99);
 	else if (!strcmp(kind, "full"))
 		snprintf(sql, size, "SELECT SUM(n) FROM %s", table);
+	else if (!strcmp(kind, "stream"))
+		snprintf(sql, size, "SELECT * FROM %s", table);
 	else if (!strcmp(kind, "mix") && drand48() < 0.2)
 		snprintf(sql, size, "UPDATE %s SET touched = touched + 1 WHERE id = %ld", table,
 			 id);
@@ -74,7 +76,7 @@ int main(int argc, char **argv)
 		write_query(sql, sizeof(sql), kind, table, pick_id(rows, skew));
 		if (mysql_query(mysql, sql))
 			die(mysql_error(mysql));
-		result = mysql_store_result(mysql);
+		result = mysql_use_result(mysql);
 		while (result && (row = mysql_fetch_row(result)))
 			sum += row[0] ? strtol(row[0], NULL, 10) : 0;
 		mysql_free_result(result);

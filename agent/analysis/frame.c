@@ -91,10 +91,12 @@ static void maker_draw_strips(struct frame_maker *maker, struct analysis *analys
 	const struct shadow *shadow = &analysis->shadow;
 	u64 changes = mirror->changes + shadow->accesses,
 	    pages = (u64)mirror->instances * mirror->capacity;
+	/* The end of a recording stops the model, but leaves its lists as they were. */
+	bool modelled = shadow->running || (analysis->ended && shadow->traced && shadow->accesses);
 	struct strip_votes votes = { 0 };
 
 	if (changes - maker->changes <= (pages > SMALL_LIST ? pages / STRIP_CELLS : 0) &&
-	    shadow->running == maker->strips[STRIP_MODEL].known)
+	    modelled == maker->strips[STRIP_MODEL].known)
 		return;
 	maker->changes = changes;
 	maker_seat_tables(maker, analysis);
@@ -104,8 +106,7 @@ static void maker_draw_strips(struct frame_maker *maker, struct analysis *analys
 	maker->strips[STRIP_SERVER] = strip_count(&votes);
 	for (size_t n = USUAL_AS_IS; n <= USUAL_LRU; n++) {
 		votes = (struct strip_votes){ 0 };
-		for (u32 i = 0; shadow->running && n < shadow->count && i < shadow->instances;
-		     i++) {
+		for (u32 i = 0; modelled && n < shadow->count && i < shadow->instances; i++) {
 			const struct pool_part *part = &shadow->candidates[n].pool.parts[i];
 
 			strip_add(&votes, maker, &analysis->names, &part->list, part->capacity);

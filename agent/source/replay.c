@@ -68,13 +68,14 @@ static int replay_add_directory(struct replay *replay, const char *path)
 {
 	int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 	struct dirent **files = NULL;
-	int count = fd < 0 ? -errno : store_list(fd, &files);
-	int err = 0;
+	int count, err = 0;
 
-	if (fd >= 0)
-		close(fd);
+	if (fd < 0)
+		return log_fail(-errno, "cannot open %s: %s", path, strerror(errno));
+	count = store_list(fd, &files);
+	close(fd);
 	if (count < 0)
-		return log_fail(count, "cannot open %s: %s", path, strerror(-count));
+		return log_fail(count, "cannot read %s: %s", path, strerror(-count));
 	for (int i = 0; i < count; i++) {
 		if (!err)
 			err = replay_add_part(replay, mem_printf("%s/%s", path, files[i]->d_name),

@@ -55,7 +55,7 @@ static void top_draw_help(struct top *top)
 
 static void top_draw_header(const struct top *top, const struct frame *frame)
 {
-	char state[96], mode[32] = "live";
+	char state[128], mode[32] = "live";
 	int x = 0;
 
 	if (top->paused)

@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # Recording into a directory, tracing that starts by itself, and metrics.
+# shellcheck disable=SC2030,SC2031 # a test's CAP is its own
 
 load common
 
@@ -17,7 +18,7 @@ teardown_file() {
 
 @test "a directory rotates within its size, and reads as one capture with --from and --to" {
 	CAP=$OUT/dir/
-	record_start "$CAP" --max-size 512K
+	record_start "$CAP" --max-size 320K
 	echo mine >"$CAP/notes.txt"
 	refuses 1 'another innoscope' "$INNOSCOPE" record -p "$(server_pid)" -o "$CAP"
 	load "${BIG[@]}" seconds=9 rate=3000
@@ -26,10 +27,10 @@ teardown_file() {
 	sleep 0.3
 	record_stop
 	(($(find "$CAP" -name '*.isc' -perm 600 | wc -l) > 2))
-	(($(cat "$CAP"/*.isc | wc -c) <= 560000))
+	(($(cat "$CAP"/*.isc | wc -c) <= 360000))
 	[[ $(<"$CAP/notes.txt") == mine ]]
-	report_holds '.capture.seconds | between(2; 10)' '.capture.complete' '.stalls | length == 1'
-	"$INNOSCOPE" report "$CAP" --from -3.5s --to -2.5s --json |
+	report_holds '.capture.seconds | between(2; 9)' '.capture.complete' '.stalls | length == 1'
+	"$INNOSCOPE" report "$CAP" --from -3s --to -2s --json |
 		holds '.capture.seconds | near(1; 1)' '.stalls == []' '.pool.observed.pages_read | between(500; 4000)'
 	"$INNOSCOPE" whatif "$CAP" --from -4s --pool-size 128M --json | holds '.rows[0].estimate'
 	(($("$INNOSCOPE" top "$CAP" --from -2s | wc -l) <= 5))
@@ -59,7 +60,7 @@ teardown_file() {
 	record_start "$CAP" --metrics "$OUT/innoscope.prom"
 	client stalled pause=100
 	await grep -q '^innoscope_stalled_connections{cause="client_stopped"} 1' "$OUT/innoscope.prom"
-	[[ -z $(ss -Hltunxp | grep "pid=$RECORDER,") ]]
+	ss -Hltunxp | lacks "pid=$RECORDER,"
 	sql "KILL $(id_of stalled)"
 	await grep -q '^innoscope_stalls_total{cause="client_stopped",ended="killed"} 1' "$OUT/innoscope.prom"
 	record_stop
@@ -70,7 +71,7 @@ teardown_file() {
 }
 
 @test "the alert rules are sound, and use only metrics that exist" {
-	for name in $(grep -o 'innoscope_[a-z_]*' "$ROOT/dist/alerts.yml" | sort -u); do
+	grep -o 'innoscope_[a-z_]*' "$ROOT/dist/alerts.yml" | while read -r name; do
 		grep -q "\"${name#innoscope_}\"" "$ROOT/agent/view/metrics.c"
 	done
 	command -v promtool >/dev/null || skip 'promtool is missing'

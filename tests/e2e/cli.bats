@@ -66,7 +66,7 @@ overwrite() {
 @test "a pid that is no server, or no process" {
 	helper sleep 30
 	refuses 1 "pid $!.*sleep" "$INNOSCOPE" report -p $! -d 1
-	refuses 1 'no process' alone "$INNOSCOPE" report -p 999 -d 1
+	refuses 1 'No such process' alone "$INNOSCOPE" report -p 999 -d 1
 }
 
 @test "a file that is no capture" {

@@ -17,7 +17,7 @@ teardown_file() {
 }
 
 record_with_login() {
-	record_start "$CAP" --login-file "$OUT/login.cnf" "$@"
+	record_start "$CAP" --login-file "$OUT/login.cnf"
 }
 
 # The login asks once a second.

@@ -12,17 +12,18 @@ teardown() {
 # A scan and a stall are seen whole, and named.
 main_job_works() {
 	local before
+	pages_read >/dev/null
 	record_start "$CAP"
 	before=$(pages_read)
 	client stalled pause=100 sql='SELECT * FROM hot'
-	scan "${1:-big}"
+	scan
 	sleep 0.8
 	before=$(($(pages_read) - before))
 	record_stop
 	kill "$(<"$OUT/stalled.pid")"
 	stall_holds stalled '.cause == "client_stopped"' '.statement == "SELECT * FROM hot"'
 	report_holds ".pool.statements | map(.pages_read) | add | near($before; 0.5)" '.capture.notes == []' \
-		".pool.tables | any(.table == \"shop.${1:-big}\")" '.capture.lost_events == 0'
+		'.pool.tables | any(.table == "shop.big")' '.capture.lost_events == 0'
 }
 
 @test "doctor finds everything without attaching; the fallback for kernels before 6.3 works; the server exits" {
@@ -88,6 +89,7 @@ main_job_works() {
 		'.pool.statements[] | select(.statement == "SELECT SUM(n) FROM hot") | .pages_read > 1500'
 }
 
+# shellcheck disable=SC2016 # the backticks are SQL's
 @test "tables of every sort go by their names, also when they come and go mid-capture" {
 	lab_start
 	record_start "$CAP"
@@ -98,10 +100,11 @@ main_job_works() {
 		FLUSH TABLES was, gone FOR EXPORT; UNLOCK TABLES; DO SLEEP(2);
 		RENAME TABLE was TO renamed; DROP TABLE gone;
 		CREATE TEMPORARY TABLE scratch SELECT * FROM hot LIMIT 2000; DO SLEEP(0.3)"
-	scan
 	record_stop
-	record_start "$OUT/again"
+	lab_restart
+	pages_read >/dev/null
 	before=$(pages_read)
+	record_start "$OUT/again"
 	for table in zipped parted '`café 注文`' renamed; do
 		sql "SELECT SUM(n) FROM $table"
 	done

@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # Installed from the package or from a clone, it does its main job outside the checkout.
+# shellcheck disable=SC2086 # NOBODY is a command with arguments
 
 load common
 
@@ -28,7 +29,6 @@ installed_works() {
 }
 
 @test "missing privileges get one clear message" {
-	# shellcheck disable=SC2086 # a command with arguments
 	refuses 1 'privileges.*sudo' $NOBODY "$INNOSCOPE" report -p "$(server_pid)" -d 1
 	run -1 $NOBODY "$INNOSCOPE" doctor -p "$(server_pid)"
 	[[ $output == *'NO  privileges'* ]]
@@ -50,7 +50,7 @@ installed_works() {
 	git -C "$ROOT" rev-parse HEAD >/dev/null 2>&1 || skip 'this tree is no git checkout'
 	git -c safe.directory='*' clone -q "file://$ROOT" "$OUT/clone"
 	# shellcheck disable=SC2016 # the inner shell expands these
-	MAKEFLAGS='' unshare -m sh -ec 'mount -t tmpfs none /sys/kernel/btf; make -s -C "$0" install CFLAGS=-O0 DESTDIR="$1" PREFIX=/opt' \
+	MAKEFLAGS='' nice unshare -m sh -ec 'mount -t tmpfs none /sys/kernel/btf; make -s -C "$0" install CFLAGS=-O0 DESTDIR="$1" PREFIX=/opt' \
 		"$OUT/clone" "$OUT/stage"
 	rm -rf "$OUT/clone"
 	installed_works "$OUT/stage/opt"

@@ -55,7 +55,7 @@ setup_file() {
 	AROUND=$near lab_start --bind-address=0.0.0.0 --ssl-key="$OUT/key.pem" --ssl-cert="$OUT/cert.pem" \
 		--max-connections=300 --innodb-buffer-pool-size=128M
 	port=port=$(<"$DIR/port")
-	IN=$near
+	export IN=$near
 	[[ $SOURCE == preload ]] && AS="$near $AS" IN=$AS
 
 	client early "$port" pause=100

@@ -57,9 +57,9 @@ press() {
 	press s / '*' Enter
 	await eval '! screen_has "^ +[0-9].*SELECT pad"'
 	press Enter
-	shows "Connection $(id_of stalled)" 'net buffer' 'FULL' 'model' '1m30s'
+	shows "Connection $(id_of stalled)" 'net buffer' FULL 'observed +predicted' 'timeout of 90 s'
 	press Escape 3 a
-	shows 'accesses +$' 'model' 'shop.hot'
+	shows 'Findings.* accesses' '^ model +█' 'shop.hot'
 	press q
 	shows 'status 0' restored
 	report_holds '.capture.complete' '.capture.accesses' '.stalls | length == 2'
@@ -89,7 +89,7 @@ press() {
 	press 4 Down Enter
 	shows 'uncounted moves' '\([67] s\) paused'
 	press 3
-	shows '^ server' '^ model' '^ plain LRU' 'shop.big' 'shop.hot'
+	shows '^ server' '^ model' '^ LRU' 'shop.big' 'shop.hot'
 	press '?'
 	shows 'Choose a tab'
 }
@@ -108,7 +108,7 @@ press() {
 	open_term "NO_COLOR=1 LC_ALL=C $INNOSCOPE top $SAMPLE"
 	shows 'q quit'
 	press End 3
-	shows 'plain LRU'
+	shows '^ model +[A-Z]{10}'
 	term capture-pane -p | LC_ALL=C lacks -P '[^\x00-\x7f]'
 	term capture-pane -pe | lacks -P '\x1b\[([0-9]+;)*[34][0-8][;m]'
 }

@@ -8,7 +8,9 @@ mkdir -p "$dir"/{capture,elf,events,redact,ring,trace}
 head -c 20000 "$capture" >"$dir/capture/start"
 strip -o "$dir/elf/library" build/libinnoscope.so
 build/tests/tools/rewrite seed "$capture" "$dir/events/sample"
-echo "SELECT /*!40001 a */ \`b\`, 'c\\'', 1.5e3, x'0f' -- d" >"$dir/redact/sql"
+cat >"$dir/redact/sql" <<'END'
+SELECT /*!40001 a */ `b`, 'c\'', 1.5e3, x'0f' -- d
+END
 printf '\x58\0\0\0\0\0\0\0\0\0\x10\0\x48\0%068d' 1 | tr 0 '\0' >"$dir/ring/statement"
 build/innoscope dump "$capture" --to 30ms --format oracleGeneral >"$dir/trace/start"
 

@@ -124,7 +124,9 @@ static int seed(void *ctx, const struct ev_header *ev)
 	memcpy(&copy, ev, ev->len);
 	if (ev->type == EV_LRU_PAGES)
 		copy.h.len = MIN(ev->len, 160);
-	if ((seen[ev->type]++ < 6 || !(seen[ev->type] % (event_is_page(ev) || ev->type == EV_STATEMENT ? 200 : 10))) && seed_codec.at + CODEC_EVENT_MAX < sizeof(seed_bytes))
+	if ((seen[ev->type]++ < 6 ||
+	     !(seen[ev->type] % (event_is_page(ev) || ev->type == EV_STATEMENT ? 200 : 10))) &&
+	    seed_codec.at + CODEC_EVENT_MAX < sizeof(seed_bytes))
 		codec_encode(&seed_codec, &copy.h);
 	return 0;
 }
@@ -152,7 +154,9 @@ int main(int argc, char **argv)
 	int err;
 
 	if (argc == 4 && !strcmp(argv[1], "seed"))
-		return read_all(argv[2], &(struct sink){ seed, NULL }) || !(out = fopen(argv[3], "w")) || !fwrite(seed_bytes, seed_codec.at, 1, out) || fclose(out);
+		return read_all(argv[2], &(struct sink){ seed, NULL }) ||
+		       !(out = fopen(argv[3], "w")) || !fwrite(seed_bytes, seed_codec.at, 1, out) ||
+		       fclose(out);
 	if (argc < 4 || writer_open(open(argv[3], O_WRONLY | O_CREAT | O_TRUNC, 0600), &writer)) {
 		fputs("rewrite: see the top of tests/tools/rewrite.c\n", stderr);
 		return 2;

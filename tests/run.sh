@@ -1,0 +1,94 @@
+#!/bin/bash
+# Runs the tests, or those whose name matches the pattern $1, and counts them.
+# The names are lint, unit, fuzz and FILE/KIND/SOURCE, such as stalls/mysql-9.7/preload.
+set -uo pipefail
+# shellcheck source=tools/lab.sh
+. "$(dirname "$0")/../tools/lab.sh"
+cd "$ROOT" || exit
+((EUID == 0)) || { echo "The tests attach with eBPF: run 'sudo make test'." >&2 && exit 1; }
+
+only=${1:-.}
+RUN=$(mktemp -d /tmp/innoscope-test.XXXXXX)
+TEMPLATES=$RUN/templates
+export RUN PATH=$PATH:/usr/sbin:/sbin:${INNOSCOPE_CACHE:-/var/cache/innoscope}/bin LC_ALL=C.UTF-8 MAKEFLAGS=
+
+# Every server runs the first; the lanes then share what is to be run once.
+each_server=(stalls/ebpf stalls/preload holds/ebpf pool/ebpf model/ebpf hosts/ebpf preload/ebpf faults/ebpf)
+declare -A once=([mariadb-10.11]='cli top always_on run install')
+
+clean_up() {
+	local pid
+	trap '' INT TERM
+	wait
+	find "$RUN" -name pid | while read -r pid; do
+		SERVER_SIGNAL=KILL "$SERVER" stop "${pid%/pid}"
+	done
+	rm -rf --one-file-system "$RUN"
+}
+trap clean_up EXIT
+trap 'exit 130' INT TERM
+
+# Runs a command that prints TAP, as $1. One that fails without saying which test did is a failure too.
+stage() {
+	local name=$1 log=$RUN/${1//\//-}.log code=0
+	shift
+	[[ $name =~ $only ]] || return 0
+	"$@" >"$log" 2>&1 </dev/null || code=$?
+	if ((code)) && ! grep -q '^not ok' "$log"; then
+		echo "not ok - exited with status $code" >>"$log"
+	fi
+	sed -E "/^1\.\.[0-9]+$/d; /^# ok - /d; s,^(ok|not ok)( [0-9]+)?( -)? ,\1 $name: ," "$log" |
+		flock "$RUN/results" tee -a "$RUN/results"
+}
+
+unit() {
+	local source code=0
+	for source in tests/unit/*.c; do
+		CMOCKA_MESSAGE_OUTPUT=TAP "build/sanitized/${source%.c}" || code=1
+	done
+	# ThreadSanitizer cannot cope with the wide address randomization of newer kernels.
+	CMOCKA_MESSAGE_OUTPUT=TAP setarch -R build/tests/threads/ring || code=1
+	return "$code"
+}
+
+end_to_end() {
+	local file=tests/e2e/$1.bats
+	if [[ -f $RUN/$KIND.missing ]]; then
+		sed -n "s/^@test \"\(.*\)\" {$/ok - \1 # skip $KIND cannot be had/p" "$file"
+		return 0
+	fi
+	lab_make_template "$KIND" && KIND=$KIND SOURCE=$2 timeout 600 bats --tap "$file"
+}
+
+lane() {
+	local KIND=$1 job
+	for job in "${each_server[@]}" ${once[$KIND]:-}; do
+		[[ $job == */* ]] || job+=/ebpf
+		stage "${job%/*}/$KIND/${job#*/}" end_to_end "${job%/*}" "${job#*/}"
+	done
+}
+
+for kind in "${KINDS[@]}"; do
+	{ "$SERVER" fetch "$kind" || touch "$RUN/$kind.missing"; } &
+done
+make -s -j"$(nproc)" WERROR=-Werror lab sanitized || { echo '0 passed, 1 failed, 0 skipped' && exit 1; }
+chmod 755 "$RUN"
+touch "$RUN/results"
+install -D -t "$RUN/bin" build/innoscope build/libinnoscope.so build/tools/reader
+
+stage unit unit &
+stage fuzz tests/fuzz/run.sh "$RUN/fuzz"
+wait
+# It gets only the time that the servers leave.
+stage lint chrt --idle 0 make -s lint &
+for kind in "${KINDS[@]}"; do
+	lane "$kind" &
+done
+wait
+
+grep '^not ok' "$RUN/results"
+failed=$(grep -c '^not ok' "$RUN/results")
+skipped=$(grep -ci '^ok.*# skip' "$RUN/results")
+passed=$(($(grep -c '^ok' "$RUN/results") - skipped))
+echo "$passed passed, $failed failed, $skipped skipped"
+((passed && !failed))

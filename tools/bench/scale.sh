@@ -1,0 +1,47 @@
+#!/bin/bash
+# A usual server, and one of ten times its connections, tables and pool. It needs 12 GiB of memory
+# and of disk.
+# shellcheck source=tools/bench/common.sh
+. "$(dirname "$0")/common.sh"
+
+ulimit -n 30000 2>/dev/null || ulimit -n "$(ulimit -Hn)"
+use_kind mariadb-10.11
+
+fill() {
+	local times=$1
+	seq -f 'CREATE TABLE t%g (id INT PRIMARY KEY) STATS_PERSISTENT = 0 SELECT 1 AS id;' $((1000 * times)) | "$SERVER" sql "$DIR" shop
+	# One row a page.
+	sql "CREATE TABLE wide (id INT PRIMARY KEY, pad BLOB) SELECT seq AS id, REPEAT('x', 8200) AS pad FROM seq_1_to_$((60000 * times))"
+}
+
+for times in 1 10; do
+	lab_discard
+	lab_start --innodb-buffer-pool-size=${times}G --max-connections=2500 --innodb-log-file-size=1G
+	fill "$times"
+	"$ROOT/build/tools/reader" socket="$DIR/sock" connections=$((150 * times)) sql='SELECT 1' pause=600 >"$WORK/idle" &
+	clients=($!)
+	"$ROOT/build/tools/reader" socket="$DIR/sock" connections=$((50 * times)) sql='SELECT * FROM hot' timeout=600 pause=600 >"$WORK/stalled" &
+	clients+=($!)
+	await awk "END { exit NR < 200 * $times }" "$WORK/idle" "$WORK/stalled"
+	start=$EPOCHREALTIME
+	record_start "$CAP" --metrics "$WORK/metrics.prom"
+	attach=$(calc "$EPOCHREALTIME - $start")
+	sleep 5
+	before=$(cpu_us "$RECORDER")
+	sleep 10
+	printf '%4d connections, %5d tables, %2d GiB: attach %.2f s, %.1f%% of a core, %s MiB' $((200 * times)) $((1000 * times)) \
+		"$times" "$attach" "$(calc "($(cpu_us "$RECORDER") - $before) / 1e5")" "$(rss_mib "$RECORDER")"
+	record_stop
+	kill "${clients[@]}"
+	read -r seconds kib < <(measure "$INNOSCOPE" report "$CAP" --json)
+	jq -r '"; \(.stalls | length) stalls, \(.capture.lost_events) lost, \(.pool.tables[0] | "\(.young_pages + .old_pages) pages of \(.table)")"' "$WORK/out"
+	printf '%44s report %.2f s, %d MiB\n' '' "$seconds" $((kib / 1024))
+done
+lab_discard
+
+for gib in 26 256; do
+	"$ROOT/build/tests/tools/rewrite" pool "$ROOT/tests/data/format-1.isc" "$CAP" $((gib << 16))
+	read -r seconds kib < <(measure "$INNOSCOPE" report "$CAP" --json)
+	printf 'A made-up pool of %3d GiB, a quarter of it scanned: report %.1f s, %d MiB, %d bytes a page\n' \
+		"$gib" "$seconds" $((kib / 1024)) $((kib * 1024 / (gib << 16)))
+done
