@@ -8,8 +8,8 @@
 #include "model/pool.h"
 
 /* How far ahead of the access being served its index slot, node and neighbours are fetched. */
-#define FETCH_SLOT	 24
-#define FETCH_NODE	 16
+#define FETCH_SLOT	 36
+#define FETCH_NODE	 20
 #define FETCH_NEIGHBOURS 8
 /* A smaller list stays in the processor's cache by itself. */
 #define FETCH_ABOVE_PAGES 32768
@@ -46,13 +46,19 @@ static inline void policy_drop(struct pool *pool, struct pool_part *part, u32 no
 static inline void policy_evict(struct pool *pool, struct pool_part *part)
 {
 	struct list *list = &part->list;
-	const struct list_node *tail;
+	const struct list_node *soon;
+	const struct list_slot *slot;
 
 	policy_drop(pool, part, list_tail(list));
-	/* The last eviction fetched this node; fetch what the next one will need. */
-	tail = &list->nodes[list_tail(list)];
-	__builtin_prefetch(&list->slots[list_home(list, list_hash(tail->page))]);
-	__builtin_prefetch(&list->nodes[list->nodes[tail->previous].previous]);
+	if (list->len <= FETCH_ABOVE_PAGES)
+		return;
+	/* Earlier evictions fetched these nodes; fetch what later ones will need. */
+	soon = &list->nodes[list->nodes[list->nodes[list_tail(list)].previous].previous];
+	slot = &list->slots[list_home(list, list_hash(soon->page))];
+	__builtin_prefetch(slot);
+	__builtin_prefetch(slot + 2);
+	__builtin_prefetch(&list->nodes[soon->previous]);
+	__builtin_prefetch(&list->nodes[soon->previous].mark);
 }
 
 /* Gives an absent page a node, at the head or with @old at the midpoint. */
@@ -94,18 +100,26 @@ static inline const struct list_node *policy_guess(const struct list *list, u64 
 			    (first.hash != hash && second.hash == hash ? second.node : 0)];
 }
 
-static inline void policy_prefetch(const struct pool *pool, const struct access *access)
+/* Unless it is inlined early, GCC takes it for a function without effect, and drops it. */
+static inline __attribute__((always_inline)) void policy_prefetch(const struct pool *pool,
+								  const struct access *access)
 {
 	const struct list *list = &policy_part(pool, access[FETCH_SLOT].page)->list;
+	const struct list_slot *slot =
+		&list->slots[list_home(list, list_hash(access[FETCH_SLOT].page))];
 	const struct list_node *node;
 
-	__builtin_prefetch(&list->slots[list_home(list, list_hash(access[FETCH_SLOT].page))]);
+	/* A probe, or a node, may run on into the next cache line. */
+	__builtin_prefetch(slot);
+	__builtin_prefetch(slot + 2);
 	list = &policy_part(pool, access[FETCH_NODE].page)->list;
-	__builtin_prefetch(policy_guess(list, access[FETCH_NODE].page));
+	node = policy_guess(list, access[FETCH_NODE].page);
+	__builtin_prefetch(node);
+	__builtin_prefetch(&node->mark);
 	list = &policy_part(pool, access[FETCH_NEIGHBOURS].page)->list;
 	node = policy_guess(list, access[FETCH_NEIGHBOURS].page);
-	__builtin_prefetch(&list->nodes[node->previous]);
-	__builtin_prefetch(&list->nodes[node->next]);
+	__builtin_prefetch(&list->nodes[node->previous].next);
+	__builtin_prefetch(&list->nodes[node->next].previous);
 }
 
 /* Each policy instantiates this with its own rule, which is then inlined. */
