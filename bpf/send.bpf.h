@@ -99,15 +99,18 @@ static __always_inline bool statement_is_over(const struct current *current)
 	return current->state->named_query && !user_word(current->thd + config.thd.query);
 }
 
-static __always_inline void send_seen(struct sock *sk, u64 socket, long result)
+static __always_inline void send_seen(struct sock *sk, u64 socket, long result, const bool typed)
 {
 	struct thread_state *state;
 	struct current current;
 	u32 outcome = SEND_OK;
 
-	if (result == -EINTR || !current_find(&current))
+	if (result == -EINTR || !current_find_untimed(&current, typed))
 		return;
 	state = current.state;
+	/* Nearly every send is of a statement that has not waited, and needs no time. */
+	current.now_us =
+		result > 0 && !state->stalled && current.query_id != UNKNOWN64 ? 0 : now_us();
 	if (send_is_new(&current, socket)) {
 		/* A wait that no send ended is the agent's to explain: it knows the timeout. */
 		if (state->stalled && !state->wait_start_us)
@@ -130,21 +133,25 @@ static __always_inline void send_seen(struct sock *sk, u64 socket, long result)
 		send_wait(&current, sk);
 }
 
+static __always_inline bool is_connection(u16 type, u16 family)
+{
+	return type == SOCK_STREAM &&
+	       (family == AF_UNIX || family == AF_INET || family == AF_INET6);
+}
+
 static __always_inline void send_on(struct socket *socket, long result)
 {
 	struct sock *sk = BPF_CORE_READ(socket, sk);
-	u16 family = BPF_CORE_READ(sk, __sk_common.skc_family);
 
-	if (BPF_CORE_READ(socket, type) == SOCK_STREAM &&
-	    (family == AF_UNIX || family == AF_INET || family == AF_INET6))
-		send_seen(sk, BPF_CORE_READ(socket, file, f_inode, i_ino), result);
+	if (is_connection(BPF_CORE_READ(socket, type), BPF_CORE_READ(sk, __sk_common.skc_family)))
+		send_seen(sk, BPF_CORE_READ(socket, file, f_inode, i_ino), result, false);
 }
 
 SEC("tp_btf/sock_send_length")
 int BPF_PROG(on_send, struct sock *sk, int result)
 {
-	if (current_is_server())
-		send_on(sk->sk_socket, result);
+	if (current_is_server() && is_connection(sk->sk_socket->type, sk->__sk_common.skc_family))
+		send_seen(sk, sk->sk_socket->file->f_inode->i_ino, result, true);
 	return 0;
 }
 

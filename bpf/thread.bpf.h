@@ -69,10 +69,12 @@ static __always_inline void current_inherit(struct current *current)
 	current->query_id = state->parent_query_id;
 }
 
-static __always_inline bool current_find(struct current *current)
+/* All but the time. @typed takes a faster way, which needs Linux 5.11. */
+static __always_inline bool current_find_untimed(struct current *current, const bool typed)
 {
 	static const struct thread_state fresh;
-	struct task_struct *task = (void *)bpf_get_current_task();
+	struct task_struct *task =
+		typed ? bpf_get_current_task_btf() : (void *)bpf_get_current_task();
 	u32 tid = config.pid_level ? task_number(task, config.pid_level)
 				   : (u32)bpf_get_current_pid_tgid();
 
@@ -86,15 +88,27 @@ static __always_inline bool current_find(struct current *current)
 		__sync_fetch_and_add(&lost, 1);
 		return false;
 	}
-	current->now_us = bpf_ktime_get_ns() / 1000;
-	current->thd =
-		config.thd.tls ? user_word(BPF_CORE_READ(task, thread.fsbase) + config.thd.tls) : 0;
+	current->thd = config.thd.tls ? user_word((typed ? task->thread.fsbase
+							 : BPF_CORE_READ(task, thread.fsbase)) +
+						  config.thd.tls)
+				      : 0;
 	current->query_id = current->thd && config.thd.query_id
 				    ? user_word(current->thd + config.thd.query_id)
 				    : UNKNOWN64;
 	if (current->state->parent_thd)
 		current_inherit(current);
 	return true;
+}
+
+static __always_inline u64 now_us(void)
+{
+	return bpf_ktime_get_ns() / 1000;
+}
+
+static __always_inline bool current_find(struct current *current)
+{
+	current->now_us = now_us();
+	return current_find_untimed(current, false);
 }
 
 SEC("tp_btf/sched_process_fork")

@@ -119,23 +119,35 @@ static inline void receiving(int fd)
 		watch_client_read_begin();
 }
 
-static inline ssize_t received(ssize_t result)
+static inline ssize_t client_received(ssize_t result)
 {
-	if (client_ring)
-		watch_client_read_end(result);
+	watch_client_read_end(result);
 	return result;
 }
+
+/*
+ * These three leave the call last where nothing is watched, so that it is a jump: after a system
+ * call, one more return costs as much as all the rest of a hook.
+ */
+#define RECEIVED(call)		 (client_ring ? client_received(call) : (call))
+#define WAITED(timeout_ms, call) (wait_begins(fds, count, timeout_ms) ? waited(fds, call) : (call))
+#define FILE_READ(call)                                                                            \
+	(watch_is_on() ? ({                                                                        \
+		u64 start_us = watch_now_us();                                                     \
+		read_ended(start_us, fd, offset, call);                                            \
+	})                                                                                         \
+		       : (call))
 
 HOOK ssize_t recv(int fd, void *buf, size_t len, int flags)
 {
 	receiving(fd);
-	return received(REAL(recv)(fd, buf, len, flags));
+	return RECEIVED(REAL(recv)(fd, buf, len, flags));
 }
 
 HOOK ssize_t __recv_chk(int fd, void *buf, size_t len, size_t room, int flags)
 {
 	receiving(fd);
-	return received(REAL(__recv_chk)(fd, buf, len, room, flags));
+	return RECEIVED(REAL(__recv_chk)(fd, buf, len, room, flags));
 }
 
 HOOK ssize_t read(int fd, void *buf, size_t len)
@@ -143,7 +155,7 @@ HOOK ssize_t read(int fd, void *buf, size_t len)
 	if (fd + 1 != self.socket)
 		return REAL(read)(fd, buf, len);
 	receiving(fd);
-	return received(REAL(read)(fd, buf, len));
+	return RECEIVED(REAL(read)(fd, buf, len));
 }
 
 HOOK ssize_t __read_chk(int fd, void *buf, size_t len, size_t room)
@@ -151,7 +163,7 @@ HOOK ssize_t __read_chk(int fd, void *buf, size_t len, size_t room)
 	if (fd + 1 != self.socket)
 		return REAL(__read_chk)(fd, buf, len, room);
 	receiving(fd);
-	return received(REAL(__read_chk)(fd, buf, len, room));
+	return RECEIVED(REAL(__read_chk)(fd, buf, len, room));
 }
 
 static inline bool wait_begins(const struct pollfd *fds, nfds_t count, u64 timeout_ms)
@@ -163,10 +175,9 @@ static inline bool wait_begins(const struct pollfd *fds, nfds_t count, u64 timeo
 	return true;
 }
 
-static inline int waited(bool watched, const struct pollfd *fds, int result)
+static inline int waited(const struct pollfd *fds, int result)
 {
-	if (watched)
-		watch_wait_end(fds, result);
+	watch_wait_end(fds, result);
 	return result;
 }
 
@@ -177,72 +188,51 @@ static inline u64 timespec_ms(const struct timespec *timeout)
 
 HOOK int poll(struct pollfd *fds, nfds_t count, int timeout)
 {
-	bool watched = wait_begins(fds, count, timeout);
-
-	return waited(watched, fds, REAL(poll)(fds, count, timeout));
+	return WAITED(timeout, REAL(poll)(fds, count, timeout));
 }
 
 HOOK int __poll_chk(struct pollfd *fds, nfds_t count, int timeout, size_t room)
 {
-	bool watched = wait_begins(fds, count, timeout);
-
-	return waited(watched, fds, REAL(__poll_chk)(fds, count, timeout, room));
+	return WAITED(timeout, REAL(__poll_chk)(fds, count, timeout, room));
 }
 
 HOOK int ppoll(struct pollfd *fds, nfds_t count, const struct timespec *timeout,
 	       const sigset_t *mask)
 {
-	bool watched = wait_begins(fds, count, timespec_ms(timeout));
-
-	return waited(watched, fds, REAL(ppoll)(fds, count, timeout, mask));
+	return WAITED(timespec_ms(timeout), REAL(ppoll)(fds, count, timeout, mask));
 }
 
 HOOK int __ppoll_chk(struct pollfd *fds, nfds_t count, const struct timespec *timeout,
 		     const sigset_t *mask, size_t room)
 {
-	bool watched = wait_begins(fds, count, timespec_ms(timeout));
-
-	return waited(watched, fds, REAL(__ppoll_chk)(fds, count, timeout, mask, room));
-}
-
-static inline u64 read_begins(void)
-{
-	return watch_is_on() ? watch_now_us() : 0;
+	return WAITED(timespec_ms(timeout), REAL(__ppoll_chk)(fds, count, timeout, mask, room));
 }
 
 static inline ssize_t read_ended(u64 start_us, int fd, u64 offset, ssize_t result)
 {
-	if (start_us && result > 0)
+	if (result > 0)
 		watch_file_read(fd, offset, result, start_us);
 	return result;
 }
 
 HOOK ssize_t pread(int fd, void *buf, size_t len, off_t offset)
 {
-	u64 start_us = read_begins();
-
-	return read_ended(start_us, fd, offset, REAL(pread)(fd, buf, len, offset));
+	return FILE_READ(REAL(pread)(fd, buf, len, offset));
 }
 
 HOOK ssize_t pread64(int fd, void *buf, size_t len, off64_t offset)
 {
-	u64 start_us = read_begins();
-
-	return read_ended(start_us, fd, offset, REAL(pread64)(fd, buf, len, offset));
+	return FILE_READ(REAL(pread64)(fd, buf, len, offset));
 }
 
 HOOK ssize_t __pread_chk(int fd, void *buf, size_t len, off_t offset, size_t room)
 {
-	u64 start_us = read_begins();
-
-	return read_ended(start_us, fd, offset, REAL(__pread_chk)(fd, buf, len, offset, room));
+	return FILE_READ(REAL(__pread_chk)(fd, buf, len, offset, room));
 }
 
 HOOK ssize_t __pread64_chk(int fd, void *buf, size_t len, off64_t offset, size_t room)
 {
-	u64 start_us = read_begins();
-
-	return read_ended(start_us, fd, offset, REAL(__pread64_chk)(fd, buf, len, offset, room));
+	return FILE_READ(REAL(__pread64_chk)(fd, buf, len, offset, room));
 }
 /* NOLINTEND(bugprone-reserved-identifier) */
 

@@ -17,7 +17,7 @@ for kind in "${KINDS[@]}"; do
 
 	# A join makes the most accesses for the least other work.
 	record_start "$CAP" --accesses
-	for _ in 1 2; do
+	for _ in 1 2 3; do
 		sql 'SELECT COUNT(h.n) FROM digits a JOIN digits b JOIN digits c JOIN digits d JOIN digits e JOIN digits f
 			STRAIGHT_JOIN hot h ON h.id = 1 + a.d + 10 * b.d + 100 * c.d + 1000 * d.d + e.d + f.d WHERE a.d < 3' >/dev/null &
 		busy+=($!)

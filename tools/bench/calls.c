@@ -11,8 +11,8 @@
 
 #include "tools/login.h"
 
-#define ROUNDS 300
-#define CALLS  2000
+#define ROUNDS 3000
+#define CALLS  200
 
 /* Keeps the fastest round in @best: whatever disturbs one only adds to it. */
 #define TIME(best, call)                                                                           \

@@ -43,6 +43,9 @@ watch_with() {
 	control) ;;
 	performance_schema) start_on "$side" --performance-schema=1 && start_on "$other" --performance-schema=0 ;;
 	bpftrace)
+		# Its probe would hit every process that runs the same file.
+		mkdir -p "$DIR/own" && cp -n "/proc/$(server_pid)/exe" "$DIR/own/mysqld"
+		SERVER_PROGRAM=$DIR/own/mysqld start_on "$side" && start_on "$other"
 		rm -f "$WORK/bpftrace"
 		# shellcheck disable=SC2016 # the inner shell expands these
 		unshare -m sh -c 'mount -t debugfs none /sys/kernel/debug; exec bpftrace -p "$0" -e "uprobe:/proc/$0/exe:$1 { @ = count(); }"' \
@@ -60,7 +63,7 @@ watch_with() {
 }
 
 round() {
-	local load=$1 how=$2 side=$3 other=$4 jobs=()
+	local load=$1 how=$2 side=$3 other=$4 jobs=() share
 	watch_with "$how" "$side" "$other"
 	# The governor acts after a second.
 	for name in a b; do
@@ -71,14 +74,19 @@ round() {
 	cpu_per_query "$other" "$load" >"$WORK/other" &
 	cpu_per_query "$side" "$load" >"$WORK/side"
 	wait $!
-	echo "$(calc "$(<"$WORK/side") / $(<"$WORK/other")") $(agent_share "$how")"
+	share=$(agent_share "$how")
+	echo "$(calc "$(<"$WORK/side") / $(<"$WORK/other")") $share"
 }
 
 agent_share() {
 	[[ -n ${RECORDER:-} ]] || return 0
 	kill -INT "$RECORDER"
 	tail -s 0.05 --pid="$RECORDER" -f /dev/null
-	[[ $1 == bpftrace ]] || reported '.capture.cost | 100 * .agent_cpu_s / .seconds'
+	if [[ $1 == bpftrace ]]; then
+		grep -q '^@: [1-9]' "$WORK/bpftrace" || { cat "$WORK/bpftrace" >&2 && exit 1; }
+	else
+		reported '.capture.cost | 100 * .agent_cpu_s / .seconds'
+	fi
 }
 
 cell() {
@@ -99,9 +107,9 @@ for kind in "${KINDS[@]}"; do
 	start_on a
 	start_on b
 	# 100 keeps every probe on; 3 is what the default governor settles at once its credit is spent.
-	for row in cached:{control,--max-overhead=100,--accesses,bpftrace} stream:--max-overhead=100 \
+	for row in cached:{control,--max-overhead=100,--accesses} stream:--max-overhead=100 \
 		{io,scan}:{control,--max-overhead=100,--max-overhead=3,--accesses} {cached,io}:preload \
-		cached:performance_schema; do
+		cached:{bpftrace,performance_schema}; do
 		[[ $row =~ ${ROWS:-.} ]] && cell "${row%%:*}" "${row#*:}"
 	done
 	DIR=$WORK/a lab_discard
