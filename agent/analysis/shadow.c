@@ -6,7 +6,8 @@
 #include "analysis/timeline.h"
 #include "util/mem.h"
 
-#define THREADS_USED_MAX 64
+#define THREADS_USED_MAX   64
+#define OPTIONAL_PAGES_MAX 65536
 
 static const u64 defaults[SET_COUNT] = {
 	[SET_PAGE_SIZE] = 16384,	 [SET_OLD_BLOCKS_PCT] = 37,
@@ -189,6 +190,9 @@ static void shadow_load(struct shadow *shadow, const struct ev_header *ev)
 	if (ev->type == EV_LRU_BEGIN && !begin->instance && shadow->traced && !shadow->running) {
 		if (shadow->setting[SET_POOL_PAGES] == UNKNOWN64)
 			shadow->setting[SET_POOL_PAGES] = (u64)begin->capacity * begin->instances;
+		while (shadow->candidates[shadow->count - 1].optional &&
+		       shadow->setting[SET_POOL_PAGES] > OPTIONAL_PAGES_MAX)
+			pool_free(&shadow->candidates[--shadow->count].pool);
 		shadow->instances = begin->instances;
 		shadow_configure(shadow, pool_reset);
 		shadow->loading = true;

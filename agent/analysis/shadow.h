@@ -12,6 +12,7 @@ struct candidate {
 	double pool_share; /* of the server's pool, if not 0 */
 	u64 old_blocks_pct, old_blocks_time_ms, lru_scan_depth;
 	u64 without_connection;
+	bool optional; /* these come last, and are given up where the pool is large */
 	struct pool pool;
 };
 

@@ -253,7 +253,8 @@ static inline void innodb_serve_noting(struct pool *pool, const struct access *a
 	thread->pages_read = pool->counts.pages_read;
 }
 
-void innodb_run(struct pool *pool, const struct access *accesses, size_t count)
+__attribute__((flatten)) void innodb_run(struct pool *pool, const struct access *accesses,
+					 size_t count)
 {
 	if (pool->config.flavor == FLAVOR_MARIADB)
 		policy_run(pool, accesses, count, innodb_serve_noting);

@@ -5,8 +5,6 @@
 #include "util/mem.h"
 
 #define FIRST_ROOM 64
-/* A list that fits in the processor's cache can afford an emptier index, with fewer probes. */
-#define CACHED_NODES 65536
 
 void list_init(struct list *list, u32 expected, struct midpoint midpoint)
 {
@@ -32,7 +30,7 @@ void list_grow(struct list *list)
 	list->nodes = mem_remap(list->nodes, ((size_t)list->room + 1) * sizeof(*list->nodes),
 				((size_t)room + 1) * sizeof(*list->nodes));
 	list->room = room;
-	list->slot_count = (room <= CACHED_NODES ? 11ULL * room / 4 : 2ULL * room) + 1;
+	list->slot_count = 11ULL * room / 4 + 1;
 	list->slots = mem_remap(NULL, 0, list->slot_count * sizeof(*slots));
 	for (u32 i = 0; i < slot_count; i++) {
 		if (slots[i].node)

@@ -1,5 +1,5 @@
 /*
- * A list of pages with a midpoint, and an index into it: 24 bytes a node, and 16 to 22 for the
+ * A list of pages with a midpoint, and an index into it: 24 bytes a node, and 22 for the
  * index. The operations are inline, since the speed of the model is the speed of these.
  */
 #ifndef MODEL_LIST_H

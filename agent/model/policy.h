@@ -122,7 +122,7 @@ static inline __attribute__((always_inline)) void policy_prefetch(const struct p
 	__builtin_prefetch(&list->nodes[node->next].previous);
 }
 
-/* Each policy instantiates this with its own rule, which is then inlined. */
+/* Each policy instantiates this with its own rule, in a function that is flattened. */
 static inline __attribute__((always_inline)) void
 policy_run(struct pool *pool, const struct access *accesses, size_t count,
 	   void (*serve)(struct pool *pool, const struct access *access))

@@ -14,7 +14,8 @@ static inline void lru_serve(struct pool *pool, const struct access *access)
 	}
 }
 
-void lru_run(struct pool *pool, const struct access *accesses, size_t count)
+__attribute__((flatten)) void lru_run(struct pool *pool, const struct access *accesses,
+				      size_t count)
 {
 	policy_run(pool, accesses, count, lru_serve);
 }
@@ -40,7 +41,8 @@ static inline void textbook_serve(struct pool *pool, const struct access *access
 		policy_move(pool, part, node);
 }
 
-void textbook_run(struct pool *pool, const struct access *accesses, size_t count)
+__attribute__((flatten)) void textbook_run(struct pool *pool, const struct access *accesses,
+					   size_t count)
 {
 	policy_run(pool, accesses, count, textbook_serve);
 }

@@ -96,12 +96,15 @@ static void put_scan(u32 pages)
 
 static int pool(void *ctx, const struct ev_header *ev)
 {
+	struct ev_coverage coverage = { EV_HEADER(EV_COVERAGE, ev_coverage), ~COVER_ACCESSES, 0 };
 	struct ev_values settings;
 
 	(void)ctx;
 	if (offset_us || (ev->type != EV_KEY && ev->type != EV_SERVER && ev->type != EV_COVERAGE &&
 			  ev->type != EV_SETTINGS))
 		return 0;
+	if (ev->type == EV_COVERAGE)
+		return put(&coverage.h);
 	if (ev->type != EV_SETTINGS)
 		return put(ev);
 	settings = *(const struct ev_values *)ev;

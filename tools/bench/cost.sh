@@ -80,8 +80,10 @@ round() {
 
 agent_share() {
 	[[ -n ${RECORDER:-} ]] || return 0
-	kill -INT "$RECORDER"
-	tail -s 0.05 --pid="$RECORDER" -f /dev/null
+	# bpftrace can miss a signal.
+	while kill -INT "$RECORDER" 2>/dev/null; do
+		timeout 3 tail -s 0.05 --pid="$RECORDER" -f /dev/null || true
+	done
 	if [[ $1 == bpftrace ]]; then
 		grep -q '^@: [1-9]' "$WORK/bpftrace" || { cat "$WORK/bpftrace" >&2 && exit 1; }
 	else

@@ -22,13 +22,14 @@ accuracy() {
 	done
 }
 
-# Restarts the server with the options from $2 on, and runs workload $1. Prints its pages read.
-# A restart leaves every size of pool in the same state: empty.
+# Prints the pages read by workload $1 at pool size $2 and old_blocks_time $3. All runs start alike:
+# the points on an empty pool, and the scan on one that was warmed at the default time.
 run_at() {
-	local before options=("${@:2}")
+	local before options=(--innodb-buffer-pool-size="${2:-64M}")
 	[[ $KIND == mysql-* ]] && options+=(--innodb-buffer-pool-chunk-size=16M)
 	lab_restart "${options[@]}"
 	[[ $1 == scan ]] && warm
+	sql "SET GLOBAL innodb_old_blocks_time = ${3:-1000}"
 	[[ -z ${RECORD:-} ]] || record_start "$CAP" "$RECORD"
 	before=$(pages_read)
 	workload "$1" 40000 21
@@ -46,14 +47,14 @@ predicted() {
 experiment() {
 	local larger
 	RECORD=--accesses run_at points >/dev/null
-	predicted "$(run_at points --innodb-buffer-pool-size=32M)" --pool-size 32M
-	larger=$(run_at points --innodb-buffer-pool-size=96M)
+	predicted "$(run_at points 32M)" --pool-size 32M
+	larger=$(run_at points 96M)
 	predicted "$larger" --pool-size 96M
 	RECORD=--source=ebpf run_at points >/dev/null
 	REMARK=' (estimated, without accesses)' predicted "$larger" --pool-size 96M
 	RECORD=--accesses run_at scan >/dev/null
-	predicted "$(run_at scan --innodb-old-blocks-time=0)" --old-blocks-time 0
-	RECORD=--accesses run_at scan --innodb-old-blocks-time=0 >/dev/null
+	predicted "$(run_at scan 64M 0)" --old-blocks-time 0
+	RECORD=--accesses run_at scan 64M 0 >/dev/null
 	predicted "$(run_at scan)" --old-blocks-time 1000
 }
 
@@ -72,18 +73,17 @@ sends() {
 	echo
 }
 
-printf 'Error of the model in percent, on three seeds\n%-22s %-19s %-19s %s\n' '' 'pages read' 'demand reads' 'old-to-head moves'
-for kind in "${KINDS[@]}"; do
-	use_kind "$kind"
-	accuracy
-done
-printf '\nPages read, recorded at 64M or the other time\n%-39s %9s %9s\n' '' predicted real
-for kind in "${KINDS[@]}"; do
-	use_kind "$kind"
-	experiment
-done
-printf '\n%-14s %10s %10s %10s %10s %10s\n' 'Blocked time' 'TCP pause' 'Unix pause' 'TCP slow' 'Unix slow' timeout
-for kind in "${KINDS[@]}"; do
-	use_kind "$kind"
-	sends
-done
+# ROWS may name some of the three.
+table() {
+	[[ $1 =~ ${ROWS:-.} ]] || return 0
+	echo "$2"
+	for kind in "${KINDS[@]}"; do
+		use_kind "$kind"
+		"$1"
+	done
+	echo
+}
+
+table accuracy 'Error in percent, on three seeds: pages read; demand reads; old-to-head moves'
+table experiment 'Pages read, recorded at 64M or at the other time: predicted, real, error'
+table sends 'Error of the blocked time: a pause on TCP, on Unix; a trickle on TCP, on Unix; a timeout'

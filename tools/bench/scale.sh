@@ -12,6 +12,7 @@ fill() {
 	seq -f 'CREATE TABLE t%g (id INT PRIMARY KEY) STATS_PERSISTENT = 0 SELECT 1 AS id;' $((1000 * times)) | "$SERVER" sql "$DIR" shop
 	# One row a page.
 	sql "CREATE TABLE wide (id INT PRIMARY KEY, pad BLOB) SELECT seq AS id, REPEAT('x', 8200) AS pad FROM seq_1_to_$((60000 * times))"
+	sql 'FLUSH TABLES wide FOR EXPORT'
 }
 
 for times in 1 10; do
