@@ -10,6 +10,9 @@ for flag; do
 	host+=("$flag")
 done
 
+# A tenth of the analyzer's default, which it spends on few functions and would take minutes.
+budget=(-Xclang -analyzer-config -Xclang max-nodes=22500)
+
 files() {
 	find agent bpf preload tools tests dist .ci -type f -regextype egrep -regex ".*($1)" | sort
 }
@@ -31,7 +34,7 @@ format() {
 }
 
 tidy() {
-	files '\.c' | grep -v '^bpf/' | xargs -P "$(nproc)" -I{} clang-tidy --quiet {} -- "${host[@]}" &&
+	files '\.c' | grep -v '^bpf/' | xargs -P "$(nproc)" -I{} clang-tidy --quiet {} -- "${host[@]}" "${budget[@]}" &&
 		clang-tidy --quiet bpf/probes.bpf.c -- "$@"
 }
 

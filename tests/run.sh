@@ -76,11 +76,11 @@ chmod 755 "$RUN"
 touch "$RUN/results"
 install -D -t "$RUN/bin" build/innoscope build/libinnoscope.so build/tools/reader
 
-stage unit unit &
+# These keep the processors busy, so they are over before any client's clock matters.
+stage lint make -s lint &
+stage unit unit
 stage fuzz tests/fuzz/run.sh "$RUN/fuzz"
 wait
-# It gets only the time that the servers leave.
-stage lint chrt --idle 0 make -s lint &
 for kind in "${KINDS[@]}"; do
 	lane "$kind" &
 done

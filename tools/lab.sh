@@ -73,7 +73,7 @@ await() {
 	local until=$((SECONDS + 30))
 	while ((SECONDS < until)); do
 		"$@" && return 0
-		sleep 0.05
+		sleep 0.1
 	done
 	echo "gave up waiting for: $*" >&2
 	return 1

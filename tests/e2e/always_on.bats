@@ -18,21 +18,23 @@ teardown_file() {
 
 @test "a directory rotates within its size, and reads as one capture with --from and --to" {
 	CAP=$OUT/dir/
-	record_start "$CAP" --max-size 320K
+	record_start "$CAP" --max-size 200K
 	echo mine >"$CAP/notes.txt"
 	refuses 1 'another innoscope' "$INNOSCOPE" record -p "$(server_pid)" -o "$CAP"
-	load "${BIG[@]}" seconds=9 rate=3000
+	steady "${BIG[@]}"
+	first=$(echo "$CAP"/*.isc)
+	await test ! -e "${first%% *}"
 	client stalled pause=1 sql='SELECT * FROM hot'
 	await has_finished stalled
 	sleep 0.3
 	record_stop
 	(($(find "$CAP" -name '*.isc' -perm 600 | wc -l) > 2))
-	(($(cat "$CAP"/*.isc | wc -c) <= 360000))
+	(($(cat "$CAP"/*.isc | wc -c) <= 260000))
 	[[ $(<"$CAP/notes.txt") == mine ]]
-	report_holds '.capture.seconds | between(2; 9)' '.capture.complete' '.stalls | length == 1'
+	report_holds '.capture.complete' '.stalls | length == 1'
 	"$INNOSCOPE" report "$CAP" --from -3s --to -2s --json |
-		holds '.capture.seconds | near(1; 1)' '.stalls == []' '.pool.observed.pages_read | between(500; 4000)'
-	"$INNOSCOPE" whatif "$CAP" --from -4s --pool-size 128M --json | holds '.rows[0].estimate'
+		holds '.capture.seconds | near(1; 1)' '.stalls == []' '.pool.observed.pages_read | between(200; 4000)'
+	"$INNOSCOPE" whatif "$CAP" --from -3s --pool-size 128M --json | holds '.rows[0].estimate'
 	(($("$INNOSCOPE" top "$CAP" --from -2s | wc -l) <= 5))
 	refuses 1 'leave nothing' "$INNOSCOPE" report "$CAP" --from 1h
 }

@@ -67,7 +67,7 @@ steady() {
 }
 
 id_of() {
-	head -1 "$OUT/$1.out" | jq .id
+	sed -n '1s/^{"id": \([0-9]*\).*/\1/p' "$OUT/$1.out"
 }
 
 has_finished() {
@@ -78,20 +78,27 @@ is_in_state() {
 	sql "SELECT STATE FROM information_schema.PROCESSLIST WHERE ID = $(id_of "$1")" | grep -Eq "$2"
 }
 
+# One run of jq for all, since starting it is most of its time. An expression must give a value.
+all_true() {
+	# shellcheck disable=SC2016 # jq's variables
+	jq -e 'def near($truth; $percent): . != null and ((. - $truth) | fabs) <= $truth * $percent / 100;
+		def between($low; $high): . != null and . >= $low and . <= $high;
+		'"$(printf '([%s] | length > 0 and all) and ' "$@") true" >/dev/null
+}
+
 # Holds the JSON on standard input to each jq expression, and names the first that fails.
 holds() {
 	local json expression
 	json=$(cat)
 	[[ -n $json ]] || { echo "no JSON" >&2 && return 1; }
+	all_true "$@" <<<"$json" && return 0
 	for expression; do
-		# shellcheck disable=SC2016 # jq's variables
-		jq -e 'def near($truth; $percent): . != null and ((. - $truth) | fabs) <= $truth * $percent / 100;
-			def between($low; $high): . != null and . >= $low and . <= $high;
-			'"$expression" <<<"$json" >/dev/null && continue
+		all_true "$expression" <<<"$json" && continue
 		echo "does not hold: $expression" >&2
 		jq -c 'del(.pool?.intervals, .pool?.tables, .server?.settings, .findings?[]?.advice)' <<<"$json" | cut -c-6000 >&2
-		return 1
+		break
 	done
+	return 1
 }
 
 report_holds() {

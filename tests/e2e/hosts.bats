@@ -97,7 +97,7 @@ main_job_works() {
 		CREATE TABLE parted (PRIMARY KEY (id)) PARTITION BY HASH (id) PARTITIONS 3 SELECT * FROM hot LIMIT 3000;
 		CREATE TABLE \`café 注文\` SELECT * FROM hot LIMIT 1000;
 		CREATE TABLE was SELECT * FROM hot LIMIT 1000; CREATE TABLE gone SELECT * FROM hot LIMIT 1000;
-		FLUSH TABLES was, gone FOR EXPORT; UNLOCK TABLES; DO SLEEP(2);
+		FLUSH TABLES zipped, parted, \`café 注文\`, was, gone FOR EXPORT; UNLOCK TABLES; DO SLEEP(2);
 		RENAME TABLE was TO renamed; DROP TABLE gone;
 		CREATE TEMPORARY TABLE scratch SELECT * FROM hot LIMIT 2000; DO SLEEP(0.3)"
 	record_stop
@@ -120,7 +120,7 @@ main_job_works() {
 
 @test "pages of 4 KiB" {
 	"$SERVER" start "$KIND" "$DIR" --innodb-page-size=4k --innodb-buffer-pool-size=16M
-	sed 's/LIMIT 210000/LIMIT 40000/' "$ROOT/tools/shop.sql" | "$SERVER" sql "$DIR" >/dev/null
+	sed 's/LIMIT 210000/LIMIT 20000/' "$ROOT/tools/shop.sql" | "$SERVER" sql "$DIR" >/dev/null
 	sql 'SET GLOBAL innodb_fast_shutdown = 0'
 	lab_restart --innodb-page-size=4k --innodb-buffer-pool-size=16M
 	main_job_works
@@ -140,8 +140,8 @@ main_job_works() {
 			'.pool.model.pages_read - .pool.observed.pages_read | fabs <= 64'
 	else
 		lab_start --thread-handling=pool-of-threads --thread-pool-size=1 --innodb-adaptive-hash-index=1
-		steady rate=300
 		main_job_works
+		steady rate=300
 		record_start "$CAP"
 		client first pause=1 sql='SELECT * FROM hot'
 		client second pause=1 sql='SELECT pad FROM hot'

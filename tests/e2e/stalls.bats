@@ -90,7 +90,7 @@ setup_file() {
 	kill "$(<"$OUT/ongoing.pid")"
 
 	record_start "$OUT/gzip"
-	dump 'id <= 100000' | gzip -9 | gzip -9 >/dev/null
+	dump 'id <= 70000' | gzip -9 >/dev/null
 	record_stop
 
 	record_start "$OUT/pile"
