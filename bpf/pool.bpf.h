@@ -24,9 +24,10 @@ static __always_inline int page_emit(u8 type, u8 flags, u64 id_address)
 	if (type == EV_PAGE_READ && config.time_reads)
 		current.state->read_start_us = flags & READ_F_AHEAD ? 0 : current.now_us;
 	id = user_word(id_address);
-	ev = event_reserve(&current, type, sizeof(*ev));
+	ev = event_reserve(sizeof(*ev));
 	if (!ev)
-		return 0;
+		return event_lose();
+	ev->h = event_header(&current, type, sizeof(*ev));
 	ev->h.flags = flags;
 	ev->page = config.space_first ? PAGE_ID((u32)id, id >> 32) : id;
 	event_submit(ev);
@@ -148,8 +149,11 @@ int on_wait_end(struct pt_regs *regs)
 		return 0;
 	/* A start left over from the last round of timing is far older than any read. */
 	if (current.now_us - current.state->read_start_us < 2000000) {
-		ev = event_reserve(&current, EV_READ_TIME, sizeof(*ev));
-		if (ev) {
+		ev = event_reserve(sizeof(*ev));
+		if (!ev) {
+			event_lose();
+		} else {
+			ev->h = event_header(&current, EV_READ_TIME, sizeof(*ev));
 			ev->waited_us = current.now_us - current.state->read_start_us;
 			event_submit(ev);
 		}

@@ -36,11 +36,14 @@ static __always_inline u32 socket_ending(struct sock *sk)
 
 static __always_inline void send_done(const struct current *current, u32 outcome)
 {
-	struct ev_send_done *ev = event_reserve(current, EV_SEND_DONE, sizeof(*ev));
+	struct ev_send_done *ev = event_reserve(sizeof(*ev));
 
 	current->state->stalled = false;
-	if (!ev)
+	if (!ev) {
+		event_lose();
 		return;
+	}
+	ev->h = event_header(current, EV_SEND_DONE, sizeof(*ev));
 	ev->socket = current->state->socket;
 	ev->bytes_sent = current->state->bytes;
 	ev->since_last_send_us = current->now_us - current->state->last_send_us;
@@ -51,9 +54,12 @@ static __always_inline void send_done(const struct current *current, u32 outcome
 
 static __always_inline void send_resume(const struct current *current, struct sock *sk, u32 outcome)
 {
-	struct ev_send_resume *ev = event_reserve(current, EV_SEND_RESUME, sizeof(*ev));
+	struct ev_send_resume *ev = event_reserve(sizeof(*ev));
 
-	if (ev) {
+	if (!ev) {
+		event_lose();
+	} else {
+		ev->h = event_header(current, EV_SEND_RESUME, sizeof(*ev));
 		ev->socket = current->state->socket;
 		ev->waited_us = current->now_us - current->state->wait_start_us;
 		ev->outcome = outcome;
@@ -71,9 +77,12 @@ static __always_inline void send_wait(const struct current *current, struct sock
 	current_name(current);
 	current->state->wait_start_us = current->now_us;
 	current->state->stalled = true;
-	ev = event_reserve(current, EV_SEND_WAIT, sizeof(*ev));
-	if (!ev)
+	ev = event_reserve(sizeof(*ev));
+	if (!ev) {
+		event_lose();
 		return;
+	}
+	ev->h = event_header(current, EV_SEND_WAIT, sizeof(*ev));
 	ev->socket = current->state->socket;
 	ev->bytes_sent = current->state->bytes;
 	ev->earlier_us = 0;

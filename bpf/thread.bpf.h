@@ -127,15 +127,22 @@ int BPF_PROG(on_fork, void *parent, struct task_struct *child)
 	return 0;
 }
 
-static __always_inline void *event_reserve(const struct current *current, u8 type, u16 len)
+/* Test the result just once: older verifiers follow a second test both ways, and see a leak. */
+static __always_inline void *event_reserve(u16 len)
 {
-	struct ev_header *ev = bpf_ringbuf_reserve(&ring, len, 0);
+	return bpf_ringbuf_reserve(&ring, len, 0);
+}
 
-	if (ev)
-		*ev = (struct ev_header){ type, 0, len, current->tid, current->now_us };
-	else
-		__sync_fetch_and_add(&lost, 1);
-	return ev;
+static __always_inline int event_lose(void)
+{
+	__sync_fetch_and_add(&lost, 1);
+	return 0;
+}
+
+static __always_inline struct ev_header event_header(const struct current *current, u8 type,
+						     u16 len)
+{
+	return (struct ev_header){ type, 0, len, current->tid, current->now_us };
 }
 
 /* The agent comes round by the clock, so no probe pays for waking it. */
@@ -147,13 +154,14 @@ static __always_inline void event_submit(void *ev)
 static __always_inline bool statement_emit(const struct current *current, u64 query, u32 len,
 					   const u32 room)
 {
-	struct ev_statement *ev = event_reserve(current, EV_STATEMENT, sizeof(*ev) + room + 8);
-	u64 id = current->thd ? user_word(current->thd + config.thd.id) : 0;
-	u64 take = len;
+	struct ev_statement *ev = event_reserve(sizeof(*ev) + room + 8);
+	u64 id, take = len;
 	u32 command;
 
 	if (!ev)
-		return false;
+		return event_lose();
+	ev->h = event_header(current, EV_STATEMENT, sizeof(*ev) + room + 8);
+	id = current->thd ? user_word(current->thd + config.thd.id) : 0;
 	if (config.thd.id_width == sizeof(u32))
 		id = (u32)id;
 	ev->connection_id = id ? id : UNKNOWN64;

@@ -17,9 +17,12 @@ guest() {
 	await test -s /tmp/early
 	sleep 2
 	read=$(pages_read) young=$(made_young)
-	"$INNOSCOPE" record -o /tmp/cap --max-overhead 100 2>/tmp/log &
+	INNOSCOPE_DEBUG=1 "$INNOSCOPE" record -o /tmp/cap --max-overhead 100 2>/tmp/log &
 	RECORDER=$!
-	until grep -s '^innoscope: recording' /tmp/log; do kill -0 "$RECORDER" && sleep 1 || return 1; done
+	until grep -s '^innoscope: recording' /tmp/log; do
+		kill -0 "$RECORDER" || { tail -30 /tmp/log && return 1; }
+		sleep 1
+	done
 	"$ROOT/build/tools/reader" port="$(<"$DIR/port")" sql='SELECT * FROM hot' pause=5 >/tmp/paused
 	scan
 	load queries=2000
@@ -45,11 +48,9 @@ trap 'SERVER_SIGNAL=KILL "$SERVER" stop "$TEMPLATES/$KIND"; rm -rf "$work"' EXIT
 chmod 777 "$work"
 cd "$work"
 
-# The package is unpacked, not installed. KERNEL may name another.
-package=${KERNEL:-$(apt-cache depends linux-image-amd64 | awk '/Depends/ { print $2 }')}
-echo "Unpacking $package"
-apt-get download -qq "$package"
-dpkg-deb -x linux-image-*.deb kernel
+# The package is unpacked, not installed. KERNEL may give the full path of another.
+[[ -n ${KERNEL:-} ]] || apt-get download -qq "$(apt-cache depends linux-image-amd64 | awk '/Depends/ { print $2 }')"
+dpkg-deb -x "${KERNEL:-$(echo linux-image-*.deb)}" kernel
 release=$(basename kernel/lib/modules/*)
 depmod -b kernel "$release"
 lab_make_template "$KIND"

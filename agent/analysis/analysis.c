@@ -126,7 +126,7 @@ static void analysis_close_interval(struct analysis *analysis)
 		/* A model that ran for part of the interval cannot be compared over all of it. */
 		if (10 * (shadow->ran_us - analysis->ran_before_us) >=
 			    9 * (interval.end_us - interval.start_us) &&
-		    shadow->ran_us)
+		    shadow->ran_us > analysis->ran_before_us)
 			interval.model = counts_since(&shadow->candidates->pool.counts,
 						      &analysis->model_before);
 		analysis->model_before = shadow->candidates->pool.counts;

@@ -7,6 +7,7 @@
 #include "util/mem.h"
 
 #define THREADS_USED_MAX   64
+#define UNSOUND_READS	   1024
 #define OPTIONAL_PAGES_MAX 65536
 
 static const u64 defaults[SET_COUNT] = {
@@ -141,6 +142,11 @@ void shadow_flush(struct shadow *shadow, u64 now_us)
 	if (shadow->running)
 		shadow->ran_us += now_us - shadow->since_us;
 	shadow->since_us = now_us;
+	if (shadow->observed.pages_read < 4 * shadow->accesses + UNSOUND_READS)
+		return;
+	shadow_forget_counts(shadow);
+	shadow->unsound = true;
+	shadow->running = false;
 }
 
 void shadow_forget_counts(struct shadow *shadow)

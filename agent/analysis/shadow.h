@@ -30,6 +30,7 @@ struct shadow {
 	bool traced;  /* the stream has accesses now */
 	bool loading; /* a snapshot to start from */
 	bool running;
+	bool unsound; /* far more pages were read than accessed, so the models are withdrawn */
 	u32 instance, instances;
 	u64 since_us, ran_us;
 	/* What the server did while the models ran. They never see it. */

@@ -82,10 +82,10 @@ static struct datafile *file_add(struct datadir *datadir, const char *path, cons
 	return file;
 }
 
-typedef void (*entry_visitor)(struct datadir *datadir, const char *directory, const char *name,
-			      bool maybe_directory);
+static void entry_add(struct datadir *datadir, const char *directory, const char *name,
+		      bool maybe_directory);
 
-static bool directory_add(struct datadir *datadir, const char *path, entry_visitor visit)
+static bool directory_add(struct datadir *datadir, const char *path)
 {
 	int fd = openat(proc_fd(datadir), path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 	DIR *dir = fd < 0 ? NULL : fdopendir(fd);
@@ -101,7 +101,7 @@ static bool directory_add(struct datadir *datadir, const char *path, entry_visit
 		free(map_put(&datadir->directories, watch, mem_strdup(path)));
 	while ((entry = readdir(dir))) {
 		if (entry->d_name[0] != '.')
-			visit(datadir, path, entry->d_name, entry->d_type != DT_REG);
+			entry_add(datadir, path, entry->d_name, entry->d_type != DT_REG);
 	}
 	closedir(dir);
 	return true;
@@ -114,7 +114,7 @@ static void entry_add(struct datadir *datadir, const char *directory, const char
 
 	if (!file_add(datadir, path, path + strlen(ROOT "/")) && maybe_directory &&
 	    !strcmp(directory, ROOT))
-		directory_add(datadir, path, entry_add);
+		directory_add(datadir, path);
 	free(path);
 }
 
@@ -122,7 +122,7 @@ bool datadir_open(struct datadir *datadir)
 {
 	datadir->letters = datafile_find_letters(datadir->target->image);
 	datadir->notify_fd = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
-	return directory_add(datadir, ROOT, entry_add);
+	return directory_add(datadir, ROOT);
 }
 
 void datadir_close(struct datadir *datadir)
@@ -142,7 +142,7 @@ static void datadir_notice(struct datadir *datadir, const struct inotify_event *
 	struct stat st;
 
 	if (event->mask & IN_Q_OVERFLOW)
-		directory_add(datadir, ROOT, entry_add);
+		directory_add(datadir, ROOT);
 	else if (event->mask & IN_IGNORED)
 		free(map_remove(&datadir->directories, event->wd));
 	if (!directory || !(event->mask & (IN_CREATE | IN_MOVED_TO | IN_DELETE)))

@@ -9,8 +9,9 @@ struct discovery {
 	const struct target *target;
 	struct layout *layout;
 	struct variables variables;
-	struct functions functions; /* those that touch the pool */
-	bool one_pool;		    /* at a fixed address, so code names its fields absolutely */
+	struct functions functions;	 /* those that touch the pool */
+	const struct function *exporter; /* that copies its fields for SHOW STATUS, if any */
+	bool one_pool; /* at a fixed address, so code names its fields absolutely */
 };
 
 struct family {

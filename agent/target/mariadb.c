@@ -25,11 +25,16 @@ static u64 status_field(const struct discovery *discovery, const char *name, u64
 {
 	u64 address = variables_status(&discovery->variables, name);
 	u64 offset = address - discovery->target->bias;
+	u64 source = discovery->exporter ? xref_copied_from(discovery->target->image,
+							    discovery->exporter, offset)
+					 : 0;
 
+	if (source)
+		offset = source;
 	return address && (!spread || llabs((s64)(offset - near)) <= spread) ? offset : 0;
 }
 
-static const char *mariadb_find_pool(struct discovery *discovery)
+static const char *mariadb_find_fields(struct discovery *discovery)
 {
 	static const char *const stats[CTR_COUNT] = {
 		[CTR_REQUESTS] = "buffer_pool_read_requests",
@@ -68,6 +73,28 @@ static const char *mariadb_find_pool(struct discovery *discovery)
 	xref_add_users(&discovery->functions, discovery->target->image,
 		       (struct span){ low, MAX(length, young) + STAT_SPREAD - low });
 	return NULL;
+}
+
+/* Older releases point at a copy, which one function fills for SHOW STATUS. */
+static const char *mariadb_find_pool(struct discovery *discovery)
+{
+	u64 length = status_field(discovery, "buffer_pool_pages_data", 0, 0);
+	u64 young = status_field(discovery, "buffer_pool_pages_made_young", 0, 0);
+	const struct image *image = discovery->target->image;
+	struct functions users = { 0 };
+	const char *why_not;
+
+	if (length && young)
+		xref_add_users(&users, image, (struct span){ young, sizeof(u64) });
+	for (size_t i = 0; i < users.count; i++) {
+		if (xref_copied_from(image, &users.items[i], length) &&
+		    xref_copied_from(image, &users.items[i], young))
+			discovery->exporter = &users.items[i];
+	}
+	why_not = mariadb_find_fields(discovery);
+	discovery->exporter = NULL;
+	xref_free(&users);
+	return why_not;
 }
 
 static void mariadb_find_sites(struct discovery *discovery)

@@ -98,9 +98,10 @@ static bool is_evict(const struct discovery *discovery, const struct function *f
 	return raises(discovery, function, CTR_EVICTIONS);
 }
 
+/* Code that raises the read-ahead counter too is setting them all. */
 static bool is_move(const struct discovery *discovery, const struct function *function)
 {
-	return raises(discovery, function, CTR_MADE_YOUNG);
+	return raises(discovery, function, CTR_MADE_YOUNG) && !raises(discovery, function, CTR_READ_AHEAD);
 }
 
 static bool is_check(const struct discovery *discovery, const struct function *function)

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "target/xref.h"
+#include "util/map.h"
 #include "util/mem.h"
 
 #define FUNCTIONS_MAX 4096
@@ -11,8 +12,8 @@
 #define CALLER_SAVED 0x0fc7
 
 /*
- * Which registers hold a known address, reading straight down the function. Branches are ignored
- * and so are pops: a compiler keeps one base in one register, past any early return.
+ * Which registers hold a known address, reading straight down the function. Pops are ignored: a
+ * compiler keeps one base in one register, past any early return.
  */
 struct bases {
 	u64 value[REGISTERS];
@@ -80,8 +81,25 @@ static void bases_step(struct bases *bases, const cs_insn *insn)
 	}
 }
 
+/* Code that only a branch reaches has what the first such branch had, not what stands above it. */
+static void bases_branch(struct bases *bases, struct map *at_targets, const cs_insn *insn)
+{
+	u64 target = code_branch_target(insn);
+	const struct bases *next = map_get(at_targets, insn->address + insn->size);
+
+	if (insn->id != X86_INS_CALL && target > insn->address && !map_get(at_targets, target))
+		map_put(at_targets, target,
+			memcpy(mem_zalloc(sizeof(*bases)), bases, sizeof(*bases)));
+	for (int i = 0; next && i < REGISTERS; i++) {
+		if (next->value[i] && (insn->id == X86_INS_RET || insn->id == X86_INS_JMP ||
+				       insn->id == X86_INS_NOP || !bases->value[i]))
+			bases->value[i] = next->value[i];
+	}
+}
+
 struct function *xref_add(struct functions *functions, const struct image *image, struct span span)
 {
+	struct map at_targets = { 0 };
 	struct bases bases = { 0 };
 	struct function *function;
 	struct code code;
@@ -104,7 +122,9 @@ struct function *xref_add(struct functions *functions, const struct image *image
 			};
 		function_note_use(function, &bases, insn);
 		bases_step(&bases, insn);
+		bases_branch(&bases, &at_targets, insn);
 	}
+	map_clear(&at_targets, free);
 	code_free(&code);
 	return function;
 }
@@ -151,4 +171,37 @@ bool xref_calls(const struct function *function, u64 target)
 			return true;
 	}
 	return false;
+}
+
+static const struct use *use_by(const struct function *function, const cs_insn *insn)
+{
+	for (size_t i = 0; i < function->use_count; i++) {
+		if (function->uses[i].insn == insn->address)
+			return &function->uses[i];
+	}
+	return NULL;
+}
+
+u64 xref_copied_from(const struct image *image, const struct function *function, u64 address)
+{
+	u64 loaded[REGISTERS] = { 0 }, source = 0;
+	struct code code;
+
+	if (code_decode(image, function->span, &code))
+		return 0;
+	for (const cs_insn *insn = code.insn; insn < code.insn + code.count; insn++) {
+		const cs_x86_op *operands = insn->detail->x86.operands;
+		const struct use *use = insn->id == X86_INS_MOV ? use_by(function, insn) : NULL;
+		int to = insn->detail->x86.op_count && operands[0].type == X86_OP_REG
+				 ? code_register(operands[0].reg)
+				 : -1;
+
+		if (to >= 0)
+			loaded[to] = use && use->absolute ? use->at : 0;
+		else if (use && use->changes && use->at == address &&
+			 code_register(operands[1].reg) >= 0)
+			source = loaded[code_register(operands[1].reg)];
+	}
+	code_free(&code);
+	return source;
 }

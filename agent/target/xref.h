@@ -38,5 +38,7 @@ void xref_add_users(struct functions *functions, const struct image *image, stru
 void xref_free(struct functions *functions);
 
 bool xref_calls(const struct function *function, u64 target);
+/* The address whose value the function stores, unchanged, at @address; or 0. */
+u64 xref_copied_from(const struct image *image, const struct function *function, u64 address);
 
 #endif

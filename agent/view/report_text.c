@@ -32,6 +32,10 @@ struct lines report_caveats(const struct analysis *analysis)
 			&lines,
 			"Some probes were off for %s to hold the overhead budget. Totals come from the server's counters, or are unknown.",
 			units_duration(analysis->shed_us).s);
+	if (analysis->shadow.unsound)
+		lines_add(
+			&lines,
+			"Far more pages were read than the probes saw accessed, as when the pool is being loaded or this build hides its accesses. The model leaves that time out.");
 	if (analysis->stalls.forgotten)
 		lines_add(
 			&lines,

@@ -20,7 +20,7 @@
 		double start = now(), ns;                                                          \
                                                                                                    \
 		for (int i = 0; i < CALLS; i++)                                                    \
-			call;                                                                      \
+			(call);                                                                    \
 		ns = (now() - start) * 1e9 / CALLS;                                                \
 		(best) = !(best) || ns < (best) ? ns : (best);                                     \
 	} while (0)
