@@ -34,6 +34,9 @@ static void check_one(struct feed_host *host, struct check_state *state, const s
 	u64 seen = state->seen[counter], counted = now - state->first[counter];
 	u64 slack = (now == state->last[counter] ? QUIET_SLACK : BUSY_SLACK) + counted / SHARE;
 
+	/* A counter that was reset proves nothing until the next window. */
+	if (now < state->last[counter])
+		state->first[counter] = UNKNOWN64;
 	if (now == UNKNOWN64 || state->first[counter] == UNKNOWN64 ||
 	    !(host->cover & ~host->disproved & check->cover) ||
 	    MAX(seen, counted) - MIN(seen, counted) <= slack) {

@@ -8,6 +8,9 @@
 #define POOL_FIELD_MIN DESCRIPTOR_MAX
 /* From drawing a query id to storing it, a mutex is taken. */
 #define STORE_INSNS_MAX 40
+/* glibc's first keys lie this far from the thread pointer, each a sequence number and a value. */
+#define GLIBC_KEYS    32
+#define GLIBC_KEYS_AT 0x310
 
 /* The first store, soon after instruction @from, of the register that it changed. */
 static u32 stored_offset(const struct code *code, size_t from)
@@ -54,6 +57,23 @@ static u32 query_id_offset(const struct image *image)
 	return lead >= 2 ? leader : 0;
 }
 
+static u64 symbol_value(const struct target *target, const char *name)
+{
+	struct span symbol = image_symbol(target->image, name);
+
+	return symbol.size ? process_read_number(&target->process, target->bias + symbol.start,
+						 symbol.size)
+			   : UNKNOWN64;
+}
+
+/* MySQL 5.7 keeps the THD under a thread-specific key. */
+static s64 thd_by_key(const struct target *target)
+{
+	u64 key = symbol_value(target, "THR_THD");
+
+	return key < GLIBC_KEYS ? GLIBC_KEYS_AT + (s64)(2 * key + 1) * (s64)sizeof(u64) : 0;
+}
+
 static void mysql_find_thd(const struct target *target, struct thd_layout *thd)
 {
 	struct variable id = accessor_field(target->image, "thd_get_thread_id");
@@ -63,20 +83,13 @@ static void mysql_find_thd(const struct target *target, struct thd_layout *thd)
 		thd->tls = image_tls_from_thread_pointer(target->image, current.start);
 	else
 		thd->tls = accessor_thread_local(target->image, "thd_get_current_thd");
+	if (!thd->tls)
+		thd->tls = thd_by_key(target);
 	thd->id = id.address;
 	thd->id_width = id.width;
 	thd->query = accessor_field(target->image, "thd_query_unsafe").address;
 	thd->command = accessor_field(target->image, "THD::set_command").address;
 	thd->query_id = query_id_offset(target->image);
-}
-
-static u64 symbol_value(const struct target *target, const char *name)
-{
-	struct span symbol = image_symbol(target->image, name);
-
-	return symbol.size ? process_read_number(&target->process, target->bias + symbol.start,
-						 symbol.size)
-			   : UNKNOWN64;
 }
 
 /* The instances are an array, which this function steps through by a constant. */
@@ -99,19 +112,49 @@ static u64 instance_stride(const struct image *image, struct span function, u64 
 	return stride;
 }
 
-/* The highest field below @limit that the function uses, or with @changes, raises. */
-static u64 field_below(const struct function *function, u64 limit, bool changes)
+static bool is_field_below(const struct use *use, u64 limit)
+{
+	return !use->absolute && use->at >= POOL_FIELD_MIN && use->at < limit &&
+	       use->size == sizeof(u64);
+}
+
+/* The highest field below @limit that the function reads. */
+static u64 field_below(const struct function *function, u64 limit)
 {
 	u64 field = 0;
 
-	for (size_t i = 0; function && i < function->use_count; i++) {
-		const struct use *use = &function->uses[i];
-
-		if (!use->absolute && use->at >= POOL_FIELD_MIN && use->at < limit &&
-		    use->size == sizeof(u64) && use->changes == changes)
-			field = MAX(field, use->at);
+	for (size_t i = 0; i < function->use_count; i++) {
+		if (is_field_below(&function->uses[i], limit) && !function->uses[i].changes)
+			field = MAX(field, function->uses[i].at);
 	}
 	return field;
+}
+
+/* Where the list's operations are inlined, a move also changes its size in bytes: a later field. */
+static u64 made_young_field(const struct function *move, u64 limit)
+{
+	u64 field = limit;
+
+	for (size_t i = 0; move && i < move->use_count; i++) {
+		if (is_field_below(&move->uses[i], field) && move->uses[i].changes)
+			field = move->uses[i].at;
+	}
+	return field < limit ? field : 0;
+}
+
+/* Every page in the list was once read or created. Half allows for reads in flight. */
+static bool counters_fit(const struct target *target, const struct pool_layout *pool)
+{
+	u64 entered = 0, listed = 0;
+
+	for (u32 i = 0; i < pool->instances; i++) {
+		struct pool_instance instance;
+
+		pool_read_instance(target, pool, i, &instance);
+		entered += instance.counter[CTR_PAGES_READ] + instance.counter[CTR_PAGES_CREATED];
+		listed += instance.counter[CTR_LRU_LEN];
+	}
+	return entered >= listed / 2;
 }
 
 static const char *mysql_find_pool(struct discovery *discovery)
@@ -132,13 +175,13 @@ static const char *mysql_find_pool(struct discovery *discovery)
 	if (pool->base == UNKNOWN64 || !function || !instances || instances > POOL_INSTANCES_MAX)
 		return "The buffer pool was not found: this build names none of InnoDB's functions. Install its debug symbols.";
 	/* It adds up three lists, which the struct holds in this order. */
-	pool->counter[CTR_LRU_LEN] = field_below(function, 1U << 20, false);
-	pool->counter[CTR_FREE_LEN] = field_below(function, pool->counter[CTR_LRU_LEN], false);
-	pool->counter[CTR_DIRTY_LEN] = field_below(function, pool->counter[CTR_FREE_LEN], false);
+	pool->counter[CTR_LRU_LEN] = field_below(function, 1U << 20);
+	pool->counter[CTR_FREE_LEN] = field_below(function, pool->counter[CTR_LRU_LEN]);
+	pool->counter[CTR_DIRTY_LEN] = field_below(function, pool->counter[CTR_FREE_LEN]);
 	pool->stride = instance_stride(target->image, lengths, pool->counter[CTR_LRU_LEN]);
 	function = xref_add(&discovery->functions, target->image,
 			    image_symbol(target->image, "buf_LRU_make_block_young"));
-	young = field_below(function, pool->counter[CTR_DIRTY_LEN], true);
+	young = made_young_field(function, pool->counter[CTR_DIRTY_LEN]);
 	if (!young || (!pool->stride && instances > 1))
 		return "The buffer pool's layout was not understood: InnoDB's code in this build is unlike that of any known release.";
 	for (size_t i = 0; i < ARRAY_SIZE(stats); i++)
@@ -147,6 +190,8 @@ static const char *mysql_find_pool(struct discovery *discovery)
 	pool->found_by = "its symbols";
 	pool->instances = instances;
 	pool->space_first = true;
+	if (!counters_fit(target, pool))
+		return "The buffer pool's counters did not check out in memory, so nothing is read from the pool.";
 	xref_add_users(&discovery->functions, target->image,
 		       image_symbol(target->image, "buf_pool_ptr"));
 	return NULL;

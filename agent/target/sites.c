@@ -101,7 +101,8 @@ static bool is_evict(const struct discovery *discovery, const struct function *f
 /* Code that raises the read-ahead counter too is setting them all. */
 static bool is_move(const struct discovery *discovery, const struct function *function)
 {
-	return raises(discovery, function, CTR_MADE_YOUNG) && !raises(discovery, function, CTR_READ_AHEAD);
+	return raises(discovery, function, CTR_MADE_YOUNG) &&
+	       !raises(discovery, function, CTR_READ_AHEAD);
 }
 
 static bool is_check(const struct discovery *discovery, const struct function *function)
@@ -257,7 +258,9 @@ void sites_complete(struct discovery *discovery)
 
 	sites_add_all(discovery, SITE_INSERT, 1, UNKNOWN64, is_insert);
 	sites_add_all(discovery, SITE_EVICT, 1, UNKNOWN64, is_evict);
-	if (!site_of(layout, SITE_GET))
+	/* MySQL inlines the rule into some of its callers, so a copy that remains sees only a part.
+	 */
+	if (discovery->target->flavor == FLAVOR_MARIADB)
 		sites_add_all(discovery, SITE_CHECK, 4, CHECK_BYTES_MAX, is_check);
 	if (site_of(layout, SITE_INSERT))
 		callers_find(discovery, site_of(layout, SITE_INSERT));
