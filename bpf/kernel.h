@@ -88,7 +88,7 @@ struct socket {
 };
 
 struct sock {
-	struct sock_common __sk_common;
+	struct sock_common __sk_common; /* NOLINT(bugprone-reserved-identifier): the kernel's */
 	struct {
 		struct {
 			int counter;

@@ -4,9 +4,7 @@
 
 #include "preload/watch.h"
 
-/* The smallest page, and the most that InnoDB merges into one read. */
 #define PAGE_BYTES_MIN 1024
-#define READ_BYTES_MAX (4U << 20)
 
 void watch_file_read(int fd, u64 offset, u64 len, u64 start_us)
 {
@@ -16,7 +14,7 @@ void watch_file_read(int fd, u64 offset, u64 len, u64 start_us)
 
 	/* The ring of an agent that was killed fills, and from then on this is all that it costs.
 	 */
-	if ((offset | len) % PAGE_BYTES_MIN || !len || len > READ_BYTES_MAX ||
+	if ((offset | len) % PAGE_BYTES_MIN || !len || len > SHARED_READ_BYTES_MAX ||
 	    !ring_has_room(server_ring, __atomic_load_n(&server_ring->head, __ATOMIC_RELAXED),
 			   sizeof(record)))
 		return;

@@ -20,6 +20,8 @@
 
 /* Only here: a read of a file, which the agent turns into pages. */
 #define EV_FILE_READ 200
+/* The most that InnoDB merges into one read. */
+#define SHARED_READ_BYTES_MAX (4U << 20)
 
 struct ev_file_read {
 	struct ev_header h; /* READ_F_AHEAD if it is asynchronous */

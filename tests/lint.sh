@@ -33,9 +33,10 @@ format() {
 	files '\.[ch]' | xargs clang-format --dry-run -Werror
 }
 
+# A BPF program's parameters are its hook's, used or not.
 tidy() {
 	files '\.c' | grep -v '^bpf/' | xargs -P "$(nproc)" -I{} clang-tidy --quiet {} -- "${host[@]}" "${budget[@]}" &&
-		clang-tidy --quiet bpf/probes.bpf.c -- "$@"
+		clang-tidy --quiet --checks=-misc-unused-parameters bpf/probes.bpf.c -- "$@"
 }
 
 shell() {

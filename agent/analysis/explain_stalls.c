@@ -7,11 +7,10 @@
 #include "util/mem.h"
 #include "util/units.h"
 
-#define GROUP_GAP_US   (60 * USEC_PER_SEC)
-#define SMALL_RESULT   (256ULL << 20)
-#define NET_BUFFER_MAX (1U << 20)
-#define WAITERS_SHOWN  5
-#define KILLS_SHOWN    10
+#define GROUP_GAP_US  (60 * USEC_PER_SEC)
+#define SMALL_RESULT  (256ULL << 20)
+#define WAITERS_SHOWN 5
+#define KILLS_SHOWN   10
 
 struct group {
 	const struct judged_stall **members;

@@ -2,8 +2,6 @@
 #include "analysis/whatif.h"
 #include "util/mem.h"
 
-#define NET_BUFFER_MAX (1U << 20)
-
 size_t whatif_stall(const struct whatif_question *question, const struct judged_stall *stall,
 		    struct stall_change **changes)
 {

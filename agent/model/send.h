@@ -8,6 +8,9 @@
 #include "bpf/event.h"
 #include "util/base.h"
 
+/* Neither family takes a larger net_buffer_length. */
+#define NET_BUFFER_MAX (1U << 20)
+
 /* Rates are in bytes a second. */
 struct send_params {
 	enum socket_family family;

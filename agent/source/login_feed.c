@@ -1,16 +1,14 @@
 /* The optional login. A thread of its own asks, so that a slow server never holds up the rings. */
-#include <errno.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
-#include <unistd.h>
 
 #include "source/feed.h"
 #include "source/locks.h"
+#include "source/option_file.h"
 #include "target/listener.h"
-#include "util/log.h"
 #include "util/mem.h"
 
 #define TIMEOUT_S     2
@@ -45,7 +43,7 @@ static bool login_connect(struct login_state *state)
 		 inside[0] == '/' ? "root" : "cwd", inside);
 	if (file)
 		mysql_options(state->mysql, MYSQL_READ_DEFAULT_FILE, file);
-	mysql_options(state->mysql, MYSQL_READ_DEFAULT_GROUP, "innoscope");
+	mysql_options(state->mysql, MYSQL_READ_DEFAULT_GROUP, OPTION_FILE_GROUP);
 	mysql_options(state->mysql, MYSQL_OPT_PROTOCOL, &protocol);
 	mysql_options(state->mysql, MYSQL_OPT_LOCAL_INFILE, &no);
 	mysql_options(state->mysql, MYSQL_OPT_CONNECT_TIMEOUT, &timeout);
@@ -84,12 +82,13 @@ static void *login_ask(void *data)
 static int login_open(struct feed_host *host, void *data)
 {
 	struct login_state *state = data;
+	int err;
 
 	if (!host->options->login)
 		return 0;
-	if (host->options->login_file && access(host->options->login_file, R_OK))
-		return log_fail(-errno, "cannot read %s: %s", host->options->login_file,
-				strerror(errno));
+	err = host->options->login_file ? option_file_check(host->options->login_file) : 0;
+	if (err)
+		return err;
 	state->host = host;
 	state->question = (struct locks_question){ .flavor = host->target->flavor,
 						   .keep_literals = host->options->keep_literals,

@@ -1,8 +1,6 @@
 #include "source/shared.h"
 #include "util/event.h"
 
-#define READ_BYTES_MAX (4U << 20)
-
 struct search {
 	const struct process *process;
 	int fd;
@@ -34,7 +32,8 @@ bool shared_record_valid(struct shared_record *record)
 		return false;
 	switch (record->h.type) {
 	case EV_FILE_READ:
-		return record->h.len == sizeof(record->read) && record->read.len <= READ_BYTES_MAX;
+		return record->h.len == sizeof(record->read) &&
+		       record->read.len <= SHARED_READ_BYTES_MAX;
 	case EV_STATEMENT:
 		return event_valid(&record->h) && record->statement.kind <= THREAD_BACKGROUND;
 	case EV_SEND_WAIT:

@@ -116,3 +116,12 @@ record_stop_after_a_round() {
 	"$INNOSCOPE" report -p "$(server_pid)" -d 0.5 --login-file "$OUT/wrong.cnf" --json 2>/dev/null |
 		holds '.capture.notes | any(test("login failed .Access denied"))' '.capture.complete'
 }
+
+@test "a login file that Connector/C would pass over is refused, not replaced by our own user" {
+	local case
+	for case in 'byte-order mark:\xef\xbb\xbf[client]\n' 'byte-order mark:\xff\xfe[\0c\0' \
+		'CR alone:[client]\ruser=a\r' 'no .client.:' 'no .client.:[mysqld]\nuser=a\n'; do
+		printf '%b' "${case#*:}" >"$OUT/odd.cnf"
+		refuses 1 "${case%%:*}" "$INNOSCOPE" report -p "$(server_pid)" -d 0.1 --login-file "$OUT/odd.cnf"
+	done
+}
