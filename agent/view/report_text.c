@@ -13,6 +13,7 @@
 struct lines report_caveats(const struct analysis *analysis)
 {
 	struct lines lines = { 0 };
+	u64 drops_forgotten = 0;
 
 	if (analysis->cut_short || !analysis->ended)
 		lines_add(
@@ -41,6 +42,13 @@ struct lines report_caveats(const struct analysis *analysis)
 			&lines,
 			"The first %s stalls are not listed; narrow the time with --from and --to.",
 			units_count(analysis->stalls.forgotten).s);
+	for (size_t cause = 0; cause < DROP_CAUSES; cause++)
+		drops_forgotten += analysis->drops.forgotten[cause];
+	if (drops_forgotten)
+		lines_add(
+			&lines,
+			"The first %s drops are not listed; narrow the time with --from and --to.",
+			units_count(drops_forgotten).s);
 	if (analysis->server.source == SOURCE_PRELOAD && !analysis->server.client)
 		lines_add(
 			&lines,
