@@ -49,14 +49,19 @@ struct thread_view thread_look(const struct process *process, u32 tid)
 	call = strtol(text, &at, 10);
 	for (size_t i = 0; i < ARRAY_SIZE(args); i++)
 		args[i] = strtoull(at, &at, 16);
+	/*
+	 * A poll goes on under this number after SIGCONT, or when io_uring completes a read-ahead
+	 * on the thread, with its registers intact. The futexes and sleeps that do so too never
+	 * pass for a poll of one descriptor.
+	 */
+	if (call == SYS_restart_syscall)
+		call = SYS_poll;
 	if (call == SYS_poll || call == SYS_ppoll)
 		thread_look_at_poll(process, call, args, &view);
 	else if (call == SYS_read || call == SYS_recvfrom || call == SYS_recvmsg)
 		view.activity = ACTIVITY_READS;
 	else if (call == SYS_write || call == SYS_writev)
 		view.activity = ACTIVITY_WRITES;
-	else if (call == SYS_restart_syscall) /* a poll after SIGCONT, whose arguments are gone */
-		view.activity = ACTIVITY_UNKNOWN;
 	return view;
 }
 

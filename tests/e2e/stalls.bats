@@ -58,6 +58,12 @@ setup_file() {
 	export IN=$near
 	[[ $SOURCE == preload ]] && AS="$near $AS" IN=$AS
 
+	client interrupted pause=100
+	await is_in_state interrupted 'to (net|client)'
+	sleep 0.5
+	kill -STOP "$(server_pid)"
+	await grep -q '^State:.T' "/proc/$(server_pid)/status"
+	kill -CONT "$(server_pid)"
 	client early "$port" pause=100
 	sleep 1.5
 	record_start "$CAP"
@@ -81,8 +87,10 @@ setup_file() {
 	helper work_on_each_row
 	sleep 1
 	sql "KILL $(id_of killed); KILL $(id_of killed_unix)"
-	kill -USR1 "$(<"$OUT/early.pid")" "$(<"$OUT/killed.pid")" "$(<"$OUT/killed_unix.pid")"
-	for name in early killed tcp unix tls compressed prepared timeout trickle slow slow_unix throttled lossy; do
+	for name in interrupted early killed killed_unix; do
+		kill -USR1 "$(<"$OUT/$name.pid")"
+	done
+	for name in interrupted early killed tcp unix tls compressed prepared timeout trickle slow slow_unix throttled lossy; do
 		await has_finished "$name"
 	done
 	sleep 0.3
@@ -145,6 +153,12 @@ paused_and_drained() {
 @test "a pause that began before the attach" {
 	paused_and_drained early '.began_before_attach' '.blocked_before_ms >= 1000' \
 		'.statement == "SELECT * FROM big LIMIT ?"'
+}
+
+@test "such a pause, whose poll the kernel had to restart" {
+	stall_holds interrupted '.began_before_attach' '.cause == "client_stopped"' '.ended == "drained"' \
+		'.write_timeout_s | between(45; 60)'
+	is_mysql || stall_holds interrupted '.write_timeout_s == 60'
 }
 
 @test "a stall that times out, by the connection's own timeout" {
