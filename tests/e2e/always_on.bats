@@ -24,6 +24,10 @@ teardown_file() {
 	steady "${BIG[@]}"
 	first=$(echo "$CAP"/*.isc)
 	await test ! -e "${first%% *}"
+	# At full pace the directory holds hardly more than the three seconds that are asked for below.
+	kill $!
+	steady "${BIG[@]}" rate=400
+	sleep 2
 	client stalled pause=1 sql='SELECT * FROM hot'
 	await has_finished stalled
 	sleep 0.3
@@ -33,7 +37,7 @@ teardown_file() {
 	[[ $(<"$CAP/notes.txt") == mine ]]
 	report_holds '.capture.complete' '.stalls | length == 1'
 	"$INNOSCOPE" report "$CAP" --from -3s --to -2s --json |
-		holds '.capture.seconds | near(1; 1)' '.stalls == []' '.pool.observed.pages_read | between(200; 4000)'
+		holds '.capture.seconds | near(1; 1)' '.stalls == []' '.pool.observed.pages_read | between(50; 2000)'
 	"$INNOSCOPE" whatif "$CAP" --from -3s --pool-size 128M --json | holds '.rows[0].estimate'
 	(($("$INNOSCOPE" top "$CAP" --from -2s | wc -l) <= 5))
 	refuses 1 'leave nothing' "$INNOSCOPE" report "$CAP" --from 1h
