@@ -137,15 +137,17 @@ static void innodb_linear_ahead(struct pool *pool, const struct access *access)
  */
 static void innodb_follow_link(struct pool *pool, const struct access *access)
 {
-	u64 *from = &innodb_thread(pool, access)->border;
+	/* It claims no slot, or any thread that shares a scan's would undo its read-ahead. */
+	struct pool_thread *thread = &pool->threads[access->tid % POOL_THREADS];
+	u64 from = thread->tid == access->tid ? thread->border : 0;
 	u32 offset = access->page & (pool->area - 1);
 	bool border = !offset || offset == pool->area - 1;
 
-	if (!*from || PAGE_SPACE(*from) != PAGE_SPACE(access->page) || *from == access->page ||
+	if (!from || PAGE_SPACE(from) != PAGE_SPACE(access->page) || from == access->page ||
 	    access->flags & ACCESS_F_CREATE ||
 	    (!border && list_find(&policy_part(pool, access->page)->list, access->page)))
 		return;
-	*from = 0;
+	thread->border = 0;
 	if (border && PAGE_NUMBER(access->page) - offset + pool->area <= access->space_pages)
 		innodb_read_area(pool, access->page - offset, access->space_pages);
 }

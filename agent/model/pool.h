@@ -50,7 +50,8 @@ struct pool_part {
 	u32 window; /* a young page moves once this many were evicted since it last did */
 };
 
-#define POOL_THREADS 64
+/* Threads whose ids are a multiple of this apart share a slot. */
+#define POOL_THREADS 1024
 
 struct pool_thread {
 	u32 tid;

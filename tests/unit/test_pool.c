@@ -197,6 +197,27 @@ TEST(a_scan_passes_mariadbs_midpoint_but_not_mysqls)
 	assert_int_equal(hot_pages_lost(POLICY_LRU, FLAVOR_MYSQL, 1000), 800);
 }
 
+TEST(other_threads_leave_mysqls_read_ahead_alone)
+{
+	struct pool_config config = { POLICY_INNODB, FLAVOR_MYSQL, 4096, 1,	37,
+				      1000,	     1024,	   56,	 false, false };
+
+	for (u32 apart = 1; apart <= 4 * POOL_THREADS; apart *= 2) {
+		struct pool pool = { 0 };
+
+		pool_reset(&pool, &config);
+		for (u32 page = 0; page < 640; page++) {
+			struct access turn[] = { { PAGE_ID(1, page), page, 640, 7, 0 },
+						 { PAGE_ID(2, 5), page, 640, 7 + apart, 0 } };
+
+			pool_run(&pool, turn, ARRAY_SIZE(turn));
+		}
+		/* All but the first area, which shows that it is a scan. */
+		assert_int_equal(pool.counts.read_ahead, 640 - 64);
+		pool_free(&pool);
+	}
+}
+
 TEST(a_resident_page_takes_at_most_48_bytes)
 {
 	static const u32 sizes[] = { 1000, 8192, 65536, 200000 };
@@ -216,4 +237,5 @@ TEST(a_resident_page_takes_at_most_48_bytes)
 
 RUN_TESTS(CASE(lru_equals_the_naive_pool), CASE(textbook_equals_the_naive_pool),
 	  CASE(innodb_equals_the_naive_pool), CASE(a_scan_passes_mariadbs_midpoint_but_not_mysqls),
+	  CASE(other_threads_leave_mysqls_read_ahead_alone),
 	  CASE(a_resident_page_takes_at_most_48_bytes))
