@@ -301,7 +301,9 @@ enum drop_cause drop_cause(const struct drop *drop, const struct names *names,
 	if (is_cold(drop->lru_len, pool_pages, drop->uptime_us) &&
 	    pressure->filled >= pressure->reads / 2)
 		return DROP_COLD_POOL;
-	if (pressure->rereads >= READS_MIN && pressure->rereads * 10 >= pressure->seen * 3)
+	/* The few reads around a gap say nothing of the many in it, which may have been a scan. */
+	if (pressure->rereads >= READS_MIN && pressure->rereads * 10 >= pressure->seen * 3 &&
+	    pressure->seen >= MIN(pressure->reads / 2, pool_pages))
 		return DROP_WORKING_SET;
 	if (is_cold(drop->lru_len, pool_pages, drop->uptime_us) && drop->before_is_lifetime)
 		return DROP_COLD_POOL;

@@ -79,9 +79,10 @@ attach_and_leave() {
 }
 
 @test "a stopped agent overflows the ring: the loss is counted, the mirror recovers, findings say so" {
-	local before
+	local before loader
 	warm
 	steady rate=500
+	loader=$!
 	record_start "$CAP" --accesses
 	sleep 1
 	before=$(pages_read)
@@ -92,10 +93,13 @@ attach_and_leave() {
 	scan
 	kill -CONT "$RECORDER"
 	sleep 1.5
+	# One more batch of the cleaner would shorten the list by a quarter.
+	kill "$loader"
+	sleep 0.5
 	before=$(($(pages_read) - before))
 	record_stop
 	report_holds '.capture.lost_events > 0' ".pool.observed.pages_read | near($before; 1)" \
-		'.drops | length > 0 and all(.partial)' \
+		'.drops | length > 0 and all(.partial and .cause != "working_set")' \
 		".pool.tables | map(.young_pages + .old_pages) | add | near($(status Innodb_buffer_pool_pages_data); 25)"
 	report_says 'Events were lost'
 }
