@@ -13,8 +13,10 @@ BIG=(table=big rows=210000)
 lab_make_template() {
 	local dir=$TEMPLATES/$1
 	[[ -d $dir ]] && return 0
-	"$SERVER" start "$1" "$dir"
-	"$SERVER" sql "$dir" <"$ROOT/tools/shop.sql" >/dev/null
+	if ! { "$SERVER" start "$1" "$dir" && "$SERVER" sql "$dir" <"$ROOT/tools/shop.sql" >/dev/null; }; then
+		DIR=$dir lab_discard
+		return 1
+	fi
 	"$SERVER" sql "$dir" -e 'SET GLOBAL innodb_fast_shutdown = 0'
 	"$SERVER" stop "$dir"
 }

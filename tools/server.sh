@@ -60,13 +60,14 @@ initialize() {
 	for option; do
 		[[ $option == --innodb[-_]page[-_]size=* ]] && sizes+=("$option")
 	done
+	# A server that starts deletes the temporary tables in its tmpdir, so none may share one.
 	if [[ $kind == mysql-* ]]; then
 		(enter "$kind" mysqld --no-defaults --initialize-insecure --user=root \
-			--datadir="$dir/data" --innodb-redo-log-capacity=64M "${sizes[@]}")
+			--datadir="$dir/data" --tmpdir="$dir" --innodb-redo-log-capacity=64M "${sizes[@]}")
 	else
 		(enter "$kind" mariadb-install-db --no-defaults --user=root --datadir="$dir/data" \
 			--force --auth-root-authentication-method=normal --skip-test-db --skip-name-resolve \
-			--innodb-log-file-size=64M "${sizes[@]}")
+			--tmpdir="$dir" --innodb-log-file-size=64M "${sizes[@]}")
 	fi >"$dir/init.log" 2>&1 || die "cannot initialize $dir/data: $(tail -3 "$dir/init.log")"
 }
 
