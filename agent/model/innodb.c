@@ -44,9 +44,14 @@ static void innodb_clean(struct pool *pool, struct pool_part *part, u32 min_len)
 	}
 }
 
+static inline struct pool_thread *innodb_slot(struct pool *pool, u32 tid)
+{
+	return &pool->threads[tid % POOL_THREADS];
+}
+
 static inline struct pool_thread *innodb_thread(struct pool *pool, const struct access *access)
 {
-	struct pool_thread *thread = &pool->threads[access->tid % POOL_THREADS];
+	struct pool_thread *thread = innodb_slot(pool, access->tid);
 
 	if (thread->tid != access->tid)
 		*thread =
@@ -138,7 +143,7 @@ static void innodb_linear_ahead(struct pool *pool, const struct access *access)
 static void innodb_follow_link(struct pool *pool, const struct access *access)
 {
 	/* It claims no slot, or any thread that shares a scan's would undo its read-ahead. */
-	struct pool_thread *thread = &pool->threads[access->tid % POOL_THREADS];
+	struct pool_thread *thread = innodb_slot(pool, access->tid);
 	u64 from = thread->tid == access->tid ? thread->border : 0;
 	u32 offset = access->page & (pool->area - 1);
 	bool border = !offset || offset == pool->area - 1;
@@ -248,7 +253,7 @@ static inline void innodb_serve_noting(struct pool *pool, const struct access *a
 	struct pool_thread *thread = innodb_thread(pool, access);
 
 	if (pool->ahead_tid == access->tid ||
-	    access->ms - pool->threads[pool->ahead_tid % POOL_THREADS].ms > READ_MS_MAX)
+	    access->ms - innodb_slot(pool, pool->ahead_tid)->ms > READ_MS_MAX)
 		pool->ahead_tid = 0;
 	innodb_serve(pool, access);
 	thread->ms = access->ms;

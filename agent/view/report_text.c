@@ -10,6 +10,14 @@
 #define STALLS_SHOWN   20
 #define TIMELINE_ROWS  30
 
+static void add_unlisted(struct lines *lines, u64 count, const char *what)
+{
+	if (count)
+		lines_add(lines,
+			  "The first %s %s are not listed; narrow the time with --from and --to.",
+			  units_count(count).s, what);
+}
+
 struct lines report_caveats(const struct analysis *analysis)
 {
 	struct lines lines = { 0 };
@@ -37,18 +45,10 @@ struct lines report_caveats(const struct analysis *analysis)
 		lines_add(
 			&lines,
 			"Far more pages were read than the probes saw accessed, as when the pool is being loaded or this build hides its accesses. The model leaves that time out.");
-	if (analysis->stalls.forgotten)
-		lines_add(
-			&lines,
-			"The first %s stalls are not listed; narrow the time with --from and --to.",
-			units_count(analysis->stalls.forgotten).s);
+	add_unlisted(&lines, analysis->stalls.forgotten, "stalls");
 	for (size_t cause = 0; cause < DROP_CAUSES; cause++)
 		drops_forgotten += analysis->drops.forgotten[cause];
-	if (drops_forgotten)
-		lines_add(
-			&lines,
-			"The first %s drops are not listed; narrow the time with --from and --to.",
-			units_count(drops_forgotten).s);
+	add_unlisted(&lines, drops_forgotten, "drops");
 	if (analysis->server.source == SOURCE_PRELOAD && !analysis->server.client)
 		lines_add(
 			&lines,
