@@ -87,14 +87,16 @@ model_is_near() {
 }
 
 @test "whatif predicts a real server with half the pool and one and a half times it" {
-	local before chunks=() percent=5
-	# Whether MySQL's cleaner runs during the workload differs between starts.
-	is_mysql && chunks=(--innodb-buffer-pool-chunk-size=16M) percent=12
+	local before percent chunks=()
+	is_mysql && chunks=(--innodb-buffer-pool-chunk-size=16M)
 	lab_restart
 	record_start "$CAP" --accesses
 	workload points 20000
 	record_stop
 	for size in 32M 96M; do
+		percent=5
+		# In the small pool, MySQL's reads differ between starts.
+		is_mysql && [[ $size == 32M ]] && percent=12
 		lab_restart --innodb-buffer-pool-size=$size "${chunks[@]}"
 		before=$(pages_read)
 		workload points 20000
