@@ -15,10 +15,10 @@ INCLUDES := -D_GNU_SOURCE -DINNOSCOPE_VERSION='"$(VERSION)"' -iquote . -iquote a
 HARDENING := -fstack-protector-strong
 ALL_CFLAGS := -std=gnu11 $(WARNINGS) $(INCLUDES) $(HARDENING) $(CFLAGS)
 BPF_CFLAGS := -target bpf -O2 -g -Wall -Wextra -Wno-unused-parameter $(WERROR) -D__TARGET_ARCH_x86 \
-	-iquote . -idirafter /usr/include/$(shell uname -m)-linux-gnu
+	-iquote . -iquote agent -idirafter /usr/include/$(shell uname -m)-linux-gnu
 LIBS := $(shell pkg-config --libs $(PKGS) 2>/dev/null) -lm -pthread
 
-AGENT_OBJS := $(patsubst %.c,$(B)/%.o,$(wildcard agent/*/*.c))
+AGENT_OBJS := $(patsubst %.c,$(B)/%.o,$(sort $(shell find agent -mindepth 2 -name "*.c")))
 SKELETON := $(B)/bpf/probes.skel.h
 programs_in = $(patsubst %.c,$(B)/%,$(wildcard $(addsuffix /*.c,$(1))))
 
@@ -36,9 +36,9 @@ $(B)/innoscope: $(B)/agent/main.o $(AGENT_OBJS)
 	$(CC) $(CFLAGS) -Wl,-z,relro,-z,now $(LDFLAGS) -o $@ $^ $(LIBS)
 
 # Any other TLS model may allocate on a thread's first hook.
-$(B)/libinnoscope.so: $(wildcard preload/*.[ch] bpf/*.h) | can-build
+$(B)/libinnoscope.so: $(wildcard preload/*.[ch] bpf/*.h agent/event/*.h) | can-build
 	@mkdir -p $(@D)
-	$(CC) -std=gnu11 $(WARNINGS) -D_GNU_SOURCE -iquote . $(CFLAGS) -fPIC -fvisibility=hidden \
+	$(CC) -std=gnu11 $(WARNINGS) -D_GNU_SOURCE -iquote . -iquote agent $(CFLAGS) -fPIC -fvisibility=hidden \
 		-ftls-model=initial-exec -shared -Wl,-z,now,-z,defs $(LDFLAGS) -o $@ $(filter %.c,$^)
 
 $(B)/%.o: %.c | $(SKELETON)
@@ -120,4 +120,4 @@ uninstall:
 clean:
 	rm -rf $(B)
 
--include $(wildcard $(B)/*/*.d $(B)/agent/*/*.d $(B)/tests/*/*.d $(B)/tools/*/*.d)
+-include $(shell find $(B) -name "*.d" 2>/dev/null)

@@ -9,7 +9,7 @@
 #include <bpf/bpf_helpers.h>
 #include <bpf/bpf_tracing.h>
 
-#include "bpf/types.h"
+#include "util/types.h"
 
 #define AF_UNIX	    1
 #define AF_INET	    2

@@ -2,7 +2,7 @@
 #ifndef BPF_PROBES_H
 #define BPF_PROBES_H
 
-#include "bpf/event.h"
+#include "event/stream.h"
 
 #define RING_BYTES  (8U << 20)
 #define THREADS_MAX 32768

@@ -7,7 +7,7 @@
 
 #include <string.h>
 
-#include "bpf/event.h"
+#include "event/stream.h"
 
 #define SHARED_NAME "innoscope-ring"
 /* Changes with the layout, since a server keeps its library across an upgrade of the agent. */

@@ -3,9 +3,9 @@
 #ifndef ANALYSIS_ANALYSIS_H
 #define ANALYSIS_ANALYSIS_H
 
-#include "analysis/drops.h"
-#include "analysis/shadow.h"
-#include "analysis/stalls.h"
+#include "analysis/pool/drops.h"
+#include "analysis/whatif/model_runner.h"
+#include "analysis/stall/tracker.h"
 
 struct analysis;
 

@@ -2,7 +2,7 @@
 #ifndef ANALYSIS_NAMES_H
 #define ANALYSIS_NAMES_H
 
-#include "util/event.h"
+#include "event/event.h"
 #include "util/map.h"
 
 /* Statements with the same text, once their literals are gone. It lasts as long as the names. */

@@ -3,7 +3,7 @@
 #define ANALYSIS_TIMELINE_H
 
 #include "model/pool.h"
-#include "util/event.h"
+#include "event/event.h"
 
 #define INTERVAL_US USEC_PER_SEC
 

@@ -2,7 +2,7 @@
 #ifndef CAPTURE_CODEC_H
 #define CAPTURE_CODEC_H
 
-#include "util/event.h"
+#include "event/event.h"
 
 #define CODEC_EVENT_MAX (EV_LEN_MAX + 32)
 #define CODEC_SLOTS	256

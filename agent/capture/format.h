@@ -4,7 +4,7 @@
 
 #include <zlib.h>
 
-#include "util/event.h"
+#include "event/event.h"
 
 #define CAPTURE_MAGIC	"\x89innoscope\r\n"
 #define CAPTURE_VERSION 1

@@ -4,7 +4,7 @@
 
 #include <dirent.h>
 
-#include "util/event.h"
+#include "event/event.h"
 
 struct store_options {
 	const char *path; /* a directory if it is one, or ends in a slash */

@@ -2,7 +2,7 @@
 #ifndef CAPTURE_WRITER_H
 #define CAPTURE_WRITER_H
 
-#include "util/event.h"
+#include "event/event.h"
 
 struct writer;
 

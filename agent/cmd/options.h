@@ -2,7 +2,7 @@
 #ifndef CMD_OPTIONS_H
 #define CMD_OPTIONS_H
 
-#include "analysis/whatif.h"
+#include "analysis/whatif/whatif.h"
 #include "capture/store.h"
 #include "source/live.h"
 #include "util/moment.h"

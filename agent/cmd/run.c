@@ -6,7 +6,7 @@
 
 #include "cmd/cmd.h"
 #include "cmd/pump.h"
-#include "source/launch.h"
+#include "source/preload/launch.h"
 #include "util/log.h"
 
 /* As a shell has them. */

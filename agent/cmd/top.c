@@ -10,7 +10,7 @@
 #include "util/clock.h"
 #include "util/log.h"
 #include "util/mem.h"
-#include "view/top.h"
+#include "view/top/top.h"
 
 #define KEY_WAIT_MS 100
 /* Output that nobody reads must not eat the host's memory. */

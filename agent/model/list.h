@@ -5,7 +5,7 @@
 #ifndef MODEL_LIST_H
 #define MODEL_LIST_H
 
-#include "bpf/event.h"
+#include "event/stream.h"
 #include "util/base.h"
 
 struct list_node {

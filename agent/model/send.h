@@ -5,7 +5,7 @@
 #ifndef MODEL_SEND_H
 #define MODEL_SEND_H
 
-#include "bpf/event.h"
+#include "event/stream.h"
 #include "util/base.h"
 
 /* Neither family takes a larger net_buffer_length. */

@@ -5,8 +5,8 @@
 #include <sys/utsname.h>
 
 #include "source/checkup.h"
-#include "source/shared.h"
-#include "target/host.h"
+#include "source/preload/shared.h"
+#include "target/proc/host.h"
 #include "util/mem.h"
 
 #define LIBRARY	      "libinnoscope"

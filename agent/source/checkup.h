@@ -2,7 +2,7 @@
 #ifndef SOURCE_CHECKUP_H
 #define SOURCE_CHECKUP_H
 
-#include "target/layout.h"
+#include "target/discover/layout.h"
 
 struct check {
 	const char *name;

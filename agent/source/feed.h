@@ -3,8 +3,8 @@
 #define SOURCE_FEED_H
 
 #include "source/live.h"
-#include "target/layout.h"
-#include "util/event.h"
+#include "target/discover/layout.h"
+#include "event/event.h"
 #include "util/map.h"
 
 /* A statement that has waited to send, and is not known to be over. */

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "source/live.h"
-#include "target/listener.h"
+#include "target/proc/listener.h"
 #include "util/clock.h"
 #include "util/log.h"
 #include "util/mem.h"

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "source/intake.h"
-#include "util/event.h"
+#include "event/event.h"
 #include "util/mem.h"
 #include "util/redact.h"
 #include "util/text.h"

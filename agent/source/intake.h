@@ -6,7 +6,7 @@
 #define SOURCE_INTAKE_H
 
 #include "source/source.h"
-#include "target/process.h"
+#include "target/proc/process.h"
 #include "util/map.h"
 
 struct intake {

@@ -8,8 +8,8 @@
 
 #include "source/feed.h"
 #include "source/intake.h"
-#include "source/shared.h"
-#include "target/host.h"
+#include "source/preload/shared.h"
+#include "target/proc/host.h"
 #include "util/clock.h"
 #include "util/log.h"
 #include "util/mem.h"

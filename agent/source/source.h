@@ -2,7 +2,7 @@
 #ifndef SOURCE_SOURCE_H
 #define SOURCE_SOURCE_H
 
-#include "bpf/event.h"
+#include "event/stream.h"
 
 /* @ev is well-formed and lasts for the call. A negative errno ends the stream. */
 struct sink {

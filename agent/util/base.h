@@ -3,7 +3,7 @@
 
 #include <sys/param.h> /* MIN, MAX */
 
-#include "bpf/types.h"
+#include "util/types.h"
 
 #define ARRAY_SIZE(a)			(sizeof(a) / sizeof((a)[0]))
 #define container_of(ptr, type, member) ((type *)((char *)(ptr)-offsetof(type, member)))

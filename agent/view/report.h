@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "analysis/finding.h"
+#include "analysis/explain/finding.h"
 
 void report_print_text(struct analysis *analysis, FILE *out);
 void report_print_json(struct analysis *analysis, FILE *out);

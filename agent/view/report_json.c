@@ -1,6 +1,6 @@
 #include <stdlib.h>
 
-#include "analysis/census.h"
+#include "analysis/pool/residents.h"
 #include "view/json.h"
 #include "view/report.h"
 

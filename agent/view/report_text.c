@@ -1,6 +1,6 @@
 #include <stdlib.h>
 
-#include "analysis/census.h"
+#include "analysis/pool/residents.h"
 #include "util/units.h"
 #include "view/print.h"
 #include "view/report.h"

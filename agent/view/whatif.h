@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "analysis/whatif.h"
+#include "analysis/whatif/whatif.h"
 
 void whatif_print_text(const struct whatif *whatif, FILE *out);
 void whatif_print_json(const struct whatif *whatif, FILE *out);

@@ -3,7 +3,7 @@
 
 #include "source/replay.h"
 #include "tests/fuzz/fuzz.h"
-#include "util/event.h"
+#include "event/event.h"
 
 static int check(void *last_us, const struct ev_header *ev)
 {

@@ -1,7 +1,7 @@
 /* An executable, through all that discovery does with one. A server's owner can craft it. */
 #include <elf.h>
 
-#include "target/family.h"
+#include "target/discover/family.h"
 #include "tests/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const u8 *data, size_t size)

@@ -1,5 +1,5 @@
 /* A chunk's bytes, which no checksum guards here, through every consumer of events. */
-#include "analysis/frame.h"
+#include "view/top/frame.h"
 #include "capture/codec.h"
 #include "tests/fuzz/fuzz.h"
 #include "view/dump.h"

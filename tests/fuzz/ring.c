@@ -1,8 +1,8 @@
 /* Records as a hostile server could write them into its ring, on their way into the stream. */
 #include "source/intake.h"
-#include "source/shared.h"
+#include "source/preload/shared.h"
 #include "tests/fuzz/fuzz.h"
-#include "util/event.h"
+#include "event/event.h"
 
 static int check(void *ctx, const struct ev_header *ev)
 {

@@ -1,4 +1,4 @@
-#include "source/governor.h"
+#include "source/ebpf/governor.h"
 #include "tests/unit/unit.h"
 
 TEST(the_dearest_probes_go_first_and_reads_last)

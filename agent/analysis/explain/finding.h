@@ -1,0 +1,52 @@
+/* What the user is told: a verdict, the numbers behind it, and what to do. All text is printable.
+ */
+#ifndef ANALYSIS_EXPLAIN_FINDING_H
+#define ANALYSIS_EXPLAIN_FINDING_H
+
+#include "analysis/analysis.h"
+
+struct lines {
+	char **items;
+	size_t count;
+};
+
+struct finding {
+	const char *kind; /* stall, drop, pool, client or connection */
+	const char *cause;
+	u64 start_us, end_us;
+	bool ongoing;
+	char *verdict;
+	struct lines evidence, advice, sql;
+};
+
+struct findings {
+	struct finding *items;
+	size_t count;
+};
+
+/* Those that were still going on at @since_us or later, by their start. */
+struct findings findings_make(struct analysis *analysis, u64 since_us);
+void findings_free(struct findings *findings);
+
+/* For the files that word them. */
+struct finding *finding_add(struct findings *findings, const char *kind, const char *cause,
+			    const char *fmt, ...) PRINTF_LIKE(4, 5);
+void lines_add(struct lines *lines, const char *fmt, ...) PRINTF_LIKE(2, 3);
+void lines_free(struct lines *lines);
+
+struct phrase {
+	char s[640];
+};
+
+/* A statement, short enough for a sentence. */
+struct phrase phrase_statement(const char *text, enum thread_kind kind);
+/* "Connection 12 (SELECT ...)", as far as they are known. */
+struct phrase phrase_connection(u64 connection_id, const char *text, enum thread_kind kind);
+struct phrase phrase_peer(const struct ev_peer *peer);
+/* What the stall holds up, in a sentence. */
+struct phrase phrase_holding(const struct stall *stall);
+
+void explain_stalls(struct findings *findings, struct analysis *analysis, u64 since_us);
+void explain_drops(struct findings *findings, struct analysis *analysis, u64 since_us);
+
+#endif

@@ -1,0 +1,358 @@
+/* Stalls in words. Those of one statement shape, peer and cause at one time are one finding. */
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "analysis/explain/finding.h"
+#include "util/mem.h"
+#include "util/units.h"
+
+#define GROUP_GAP_US  (60 * USEC_PER_SEC)
+#define SMALL_RESULT  (256ULL << 20)
+#define WAITERS_SHOWN 5
+#define KILLS_SHOWN   10
+
+struct group {
+	const struct judged_stall **members;
+	size_t count;
+	const struct judged_stall *worst;
+	const struct judged_stall *cut; /* one that its timeout ended, or is about to */
+	u64 end_us, blocked_us;
+	size_t ended[STALL_ENDINGS];
+};
+
+struct phrase phrase_peer(const struct ev_peer *peer)
+{
+	struct phrase phrase = { "an unknown peer" };
+
+	if (peer->h.len && peer->pid != UNKNOWN32)
+		snprintf(phrase.s, sizeof(phrase.s), "%s (pid %u) at %s", peer->program, peer->pid,
+			 peer->address);
+	else if (peer->h.len)
+		snprintf(phrase.s, sizeof(phrase.s), "%s", peer->address);
+	return phrase;
+}
+
+struct phrase phrase_holding(const struct stall *stall)
+{
+	const struct holding *holding = &stall->holding;
+	struct phrase phrase = {
+		"What it holds up is unknown: --login would show who waits for its locks, and whether it holds back purge."
+	};
+
+	if (stall->kind == THREAD_BINLOG_DUMP)
+		return (struct phrase){
+			"A dump thread holds no table locks, but its consumer falls behind and the binlog that it reads cannot be purged."
+		};
+	if (holding->waiter_count)
+		snprintf(phrase.s, sizeof(phrase.s), "It holds up %zu other connection%s.",
+			 holding->waiter_count, holding->waiter_count > 1 ? "s" : "");
+	else if (holding->rounds && holding->flags & (PROCESS_F_TRANSACTION | PROCESS_F_METADATA))
+		return (struct phrase){
+			"Nothing was seen to wait for it, but it holds its locks while it is blocked: an ALTER TABLE would wait."
+		};
+	else if (holding->rounds && holding->lists_metadata)
+		return (struct phrase){
+			"It holds nothing: it has no transaction and no table lock, as in the last flush of an autocommit statement."
+		};
+	else if (holding->rounds)
+		return (struct phrase){
+			"It holds nothing in InnoDB: it has no transaction, as in the last flush of an autocommit statement."
+		};
+	return phrase;
+}
+
+static size_t host_length(const struct ev_peer *peer)
+{
+	const char *port = strrchr(peer->address, ':');
+
+	return peer->family == SOCKET_TCP && port ? (size_t)(port - peer->address)
+						  : strlen(peer->address);
+}
+
+static const char *cause_words(enum stall_cause cause, bool several)
+{
+	static const char *const words[STALL_CAUSES][2] = {
+		{ "because its client stopped reading", "because their clients stopped reading" },
+		{ "because its client reads slowly", "because their clients read slowly" },
+		{ "by the network, not by its client", "by the network, not by their clients" },
+		{ "for a reason that its socket does not show",
+		  "for a reason that their sockets do not show" },
+	};
+
+	return words[cause][several];
+}
+
+static struct finding *explain_verdict(struct findings *findings, const struct group *group)
+{
+	static const char *const endings[STALL_ENDINGS] = { "",
+							    ", until net_write_timeout cut it off",
+							    ", until it was killed",
+							    ", until the connection closed", "" };
+	const struct stall *stall = group->worst->stall;
+	const struct stall_verdict *verdict = &group->worst->verdict;
+	const char *cause = stall_cause_names[verdict->cause];
+
+	if (group->count == 1)
+		return finding_add(
+			findings, "stall", cause, "%s %s blocked sending for %s %s%s.",
+			phrase_connection(stall->connection_id, stall->text, stall->kind).s,
+			stall->ending == ENDED_ONGOING ? "has been" : "was",
+			units_duration(verdict->blocked_us).s, cause_words(verdict->cause, false),
+			endings[stall->ending]);
+	return finding_add(
+		findings, "stall", cause,
+		"%zu statements (%s) from %.*s %s blocked sending, for up to %s each, %s.",
+		group->count, phrase_statement(stall->text, stall->kind).s,
+		stall->peer.h.len ? (int)host_length(&stall->peer) : 15,
+		stall->peer.h.len ? stall->peer.address : "an unknown peer",
+		group->ended[ENDED_ONGOING] ? "have been" : "were",
+		units_duration(verdict->blocked_us).s, cause_words(verdict->cause, true));
+}
+
+static void explain_socket(struct lines *evidence, const struct stall *stall,
+			   const struct stall_verdict *verdict)
+{
+	const struct ev_socket *last = &stall->progress.last;
+
+	lines_add(evidence,
+		  "The peer is %s. The server sent %s%s and waited %s time%s, the longest for %s.",
+		  phrase_peer(&stall->peer).s, stall->found ? "at least " : "",
+		  units_bytes(verdict->bytes).s, units_count(stall->waits).s,
+		  stall->waits == 1 ? "" : "s", units_duration(verdict->longest_us).s);
+	if (stall->earlier_us)
+		lines_add(evidence, "It had been blocked for %s when watching began.",
+			  units_duration(stall->earlier_us).s);
+	if (verdict->window_share >= 0)
+		lines_add(
+			evidence,
+			"The client's receive window was the limit for %s of the socket's busy time (retransmissions: %s; round trip: %s).",
+			units_percent(verdict->window_share).s, units_count(verdict->retransmits).s,
+			units_duration(last->rtt_us).s);
+	if (verdict->cause == CAUSE_CLIENT_STOPPED)
+		lines_add(evidence, "The client took nothing for %s.",
+			  units_duration(verdict->params.paused_us).s);
+	else if (verdict->params.drain_rate > 0)
+		lines_add(evidence, "The data drains at %s/s.",
+			  units_bytes((u64)verdict->params.drain_rate).s);
+	if (verdict->modelled)
+		lines_add(
+			evidence,
+			"The send model predicts %s blocked. Of the result, the server's host never held more than %s.",
+			units_duration(verdict->prediction.blocked_us).s,
+			units_bytes(verdict->prediction.held_bytes).s);
+	if (stall->lossy)
+		lines_add(
+			evidence,
+			"Events were lost during this stall, so its times and counts may be off.");
+}
+
+static void explain_timeout(struct finding *finding, const struct stall *stall,
+			    const struct stall_verdict *verdict)
+{
+	bool trickles = verdict->modelled && verdict->cause != CAUSE_CLIENT_STOPPED &&
+			verdict->params.drain_rate > 0;
+	u64 wake = send_wake_bytes(verdict->params.family, verdict->params.socket_bytes);
+
+	if (stall->ending == ENDED_TIMEOUT)
+		lines_add(
+			&finding->evidence,
+			"The connection's net_write_timeout of %s passed: the client got a shortened result and a lost connection.",
+			units_duration(stall->timeout_us).s);
+	else if (verdict->left_us != UNKNOWN64)
+		lines_add(&finding->evidence,
+			  "%s are left of this connection's own net_write_timeout of %s.",
+			  units_duration(verdict->left_us).s, units_duration(stall->timeout_us).s);
+	if (!trickles || !(stall->ending == ENDED_TIMEOUT ||
+			   (stall->ending == ENDED_ONGOING && verdict->prediction.times_out)))
+		return;
+	lines_add(
+		&finding->evidence,
+		"The client %s cut off although it is still reading: the server wakes only once %s have drained, so a reader needs %s/s.",
+		stall->ending == ENDED_TIMEOUT ? "was" : "will be", units_bytes(wake).s,
+		units_bytes((u64)verdict->prediction.slowest_rate).s);
+	lines_add(
+		&finding->advice,
+		"At this pace the client needs a longer timeout, set in its own session before the statement.");
+	lines_add(&finding->sql, "SET SESSION net_write_timeout = %llu;",
+		  (u64)(2 * (double)wake / verdict->params.drain_rate) + 1);
+}
+
+static void explain_holding(struct lines *evidence, const struct stall *stall)
+{
+	static const char *const kinds[] = { "for a row lock that it holds",
+					     "for its metadata lock",
+					     "in the queue behind that metadata lock" };
+	const struct holding *holding = &stall->holding;
+	size_t shown = 0;
+
+	lines_add(evidence, "%s", phrase_holding(stall).s);
+	for (u32 kind = HOLD_ROW; kind <= HOLD_QUEUED; kind++) {
+		for (size_t i = 0; i < holding->waiter_count && shown < WAITERS_SHOWN; i++) {
+			const struct waiter *waiter = &holding->waiters[i];
+
+			if (waiter->kind != kind)
+				continue;
+			shown++;
+			lines_add(evidence, "%s waited %u s %s%s.",
+				  phrase_connection(waiter->connection_id, waiter->text,
+						    THREAD_CLIENT)
+					  .s,
+				  waiter->seconds, kinds[kind],
+				  waiter->inferred ? " (inferred from the table names)" : "");
+		}
+	}
+	if (holding->rounds && holding->flags & PROCESS_F_TRANSACTION &&
+	    holding->last_history != UNKNOWN64 && holding->last_history > holding->first_history)
+		lines_add(
+			evidence,
+			"Its transaction, %u s old, holds back purge: the undo history grew from %s to %s.",
+			holding->transaction_seconds, units_count(holding->first_history).s,
+			units_count(holding->last_history).s);
+}
+
+static void explain_remedy(struct finding *finding, const struct stall *stall,
+			   const struct stall_verdict *verdict)
+{
+	struct send_params larger = verdict->params;
+
+	larger.net_buffer = NET_BUFFER_MAX;
+	if (verdict->cause == CAUSE_NETWORK)
+		lines_add(
+			&finding->advice,
+			"Look at the link to the client, or send less: fewer columns, or the compressed protocol.");
+	else if (stall->kind == THREAD_BINLOG_DUMP)
+		lines_add(
+			&finding->advice,
+			"Look at the replica or other consumer: it does not keep up with the binlog.");
+	else if (verdict->cause == CAUSE_UNKNOWN)
+		lines_add(&finding->advice,
+			  "Watch it for longer, so that its socket can be sampled.");
+	else if (strstr(stall->text, "SQL_NO_CACHE */"))
+		lines_add(
+			&finding->advice,
+			"This looks like a dump: write it to a local file, and compress or copy that afterwards.");
+	else if (stall->ending == ENDED_DRAINED && !stall->found && verdict->bytes <= SMALL_RESULT)
+		lines_add(
+			&finding->advice,
+			"The result is only %s: let the client buffer it (mysql_store_result, no --quick) before it works on the rows.",
+			units_bytes(verdict->bytes).s);
+	else
+		lines_add(
+			&finding->advice,
+			"Keep the client reading: move its slow work out of the fetch loop, or fetch in ranges of the key.");
+	if (verdict->modelled && stall->ending == ENDED_DRAINED &&
+	    2 * send_predict(&larger).holding_us < verdict->prediction.holding_us) {
+		lines_add(
+			&finding->advice,
+			"By the model, the largest net buffer would cut the time blocked with locks held to %s, for new connections.",
+			units_duration(send_predict(&larger).holding_us).s);
+		lines_add(&finding->sql, "SET GLOBAL net_buffer_length = %u;", NET_BUFFER_MAX);
+	}
+}
+
+static void explain_kill(struct finding *finding, const struct group *group)
+{
+	size_t shown = 0;
+
+	for (size_t i = 0; i < group->count && shown < KILLS_SHOWN; i++) {
+		const struct stall *stall = group->members[i]->stall;
+
+		if (stall->ending == ENDED_ONGOING && stall->connection_id != UNKNOWN64) {
+			lines_add(&finding->sql, "KILL %llu;", stall->connection_id);
+			shown++;
+		}
+	}
+	if (shown)
+		lines_add(
+			&finding->advice,
+			"To free the server at once, kill the connection%s; KILL QUERY does not wake a blocked send.",
+			shown < group->ended[ENDED_ONGOING]
+				? "s (the first are below, and --json lists all)"
+			: shown > 1 ? "s"
+				    : "");
+}
+
+static void explain_group(struct findings *findings, const struct group *group)
+{
+	struct finding *finding = explain_verdict(findings, group);
+	const struct stall *stall = group->worst->stall;
+
+	finding->start_us = group->members[0]->stall->start_us;
+	finding->end_us = group->end_us;
+	finding->ongoing = group->ended[ENDED_ONGOING];
+	if (group->count > 1)
+		lines_add(
+			&finding->evidence,
+			"In all they were blocked for %s (%zu ongoing, %zu drained, %zu timed out, %zu killed, %zu closed). The worst is connection %s:",
+			units_duration(group->blocked_us).s, group->ended[ENDED_ONGOING],
+			group->ended[ENDED_DRAINED], group->ended[ENDED_TIMEOUT],
+			group->ended[ENDED_KILLED], group->ended[ENDED_CLOSED],
+			units_id(stall->connection_id).s);
+	explain_socket(&finding->evidence, stall, &group->worst->verdict);
+	explain_kill(finding, group);
+	explain_timeout(finding, stall, &group->worst->verdict);
+	if (group->cut && group->cut != group->worst && stall->ending != ENDED_TIMEOUT) {
+		lines_add(&finding->evidence, "Of the others, take connection %s:",
+			  units_id(group->cut->stall->connection_id).s);
+		explain_timeout(finding, group->cut->stall, &group->cut->verdict);
+	}
+	explain_holding(&finding->evidence, stall);
+	explain_remedy(finding, stall, &group->worst->verdict);
+}
+
+static void group_join(struct group *group, const struct judged_stall *member, u64 now_us)
+{
+	const struct judged_stall *worst = group->worst;
+	size_t waiters = member->stall->holding.waiter_count;
+
+	*mem_push(group->members, group->count) = member;
+	if (!worst || waiters > worst->stall->holding.waiter_count ||
+	    (waiters == worst->stall->holding.waiter_count &&
+	     member->verdict.blocked_us > worst->verdict.blocked_us))
+		group->worst = member;
+	if (member->stall->ending == ENDED_TIMEOUT ||
+	    (member->stall->ending == ENDED_ONGOING &&
+	     member->verdict.cause != CAUSE_CLIENT_STOPPED && member->verdict.prediction.times_out))
+		group->cut = member;
+	group->end_us = MAX(group->end_us, member->stall->over ? member->stall->end_us : now_us);
+	group->blocked_us += member->verdict.blocked_us;
+	group->ended[member->stall->ending]++;
+}
+
+static void group_finish(struct findings *findings, struct group *group)
+{
+	if (group->worst)
+		explain_group(findings, group);
+	free(group->members);
+	*group = (struct group){ 0 };
+}
+
+void explain_stalls(struct findings *findings, struct analysis *analysis, u64 since_us)
+{
+	struct judged_stall *list;
+	size_t count = stalls_list(&analysis->stalls, since_us, analysis->now_us, &list);
+	struct map groups = { 0 };
+	struct group *group;
+
+	for (size_t i = 0; i < count; i++) {
+		const struct stall *stall = list[i].stall;
+		char *key = mem_printf("%d %d %.*s %s", list[i].verdict.cause, stall->kind,
+				       (int)host_length(&stall->peer), stall->peer.address,
+				       stall->text);
+
+		group = map_get_bytes(&groups, key, strlen(key));
+		if (!group) {
+			group = mem_zalloc(sizeof(*group));
+			map_put_bytes(&groups, key, strlen(key), group);
+		} else if (stall->start_us > group->end_us + GROUP_GAP_US) {
+			group_finish(findings, group);
+		}
+		group_join(group, &list[i], analysis->now_us);
+		free(key);
+	}
+	map_for_each(group, &groups)
+		group_finish(findings, group);
+	map_clear(&groups, free);
+	free(list);
+}

@@ -1,0 +1,17 @@
+/* Who fills the pool, and who reads the most. */
+#ifndef ANALYSIS_POOL_RESIDENTS_H
+#define ANALYSIS_POOL_RESIDENTS_H
+
+#include "analysis/analysis.h"
+
+struct residents {
+	const char *table;
+	u64 young, old;
+};
+
+/* The tables in the mirror, largest first. The caller frees @tables. */
+size_t census_tables(struct analysis *analysis, struct residents **tables);
+/* The shapes that read any pages, most first. The caller frees @shapes. */
+size_t census_shapes(const struct analysis *analysis, const struct shape ***shapes);
+
+#endif

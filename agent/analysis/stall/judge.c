@@ -1,0 +1,267 @@
+#include <stdlib.h>
+
+#include "analysis/stall/judge.h"
+
+/* A stall is one wait this long, or this much waiting for most of the time on a slow drain. */
+#define LONG_WAIT_US   (500 * USEC_PER_MSEC)
+#define MUCH_WAIT_US   USEC_PER_SEC
+#define FAST_BYTES_SEC 50e6
+/* A pause that is not the only one must be longer, or slow work on each batch would count. */
+#define PAUSE_US	  (300 * USEC_PER_MSEC)
+#define REPEATED_PAUSE_US USEC_PER_SEC
+/* A sample can fall in the middle of the burst that ends a pause. */
+#define BURST_US       (150 * USEC_PER_MSEC)
+#define WATCHED_US_MIN (250 * USEC_PER_MSEC)
+#define BACKED_UP      32768
+#define CLIENT_SHARE   0.5
+#define NETWORK_SHARE  0.25
+
+const char *const stall_cause_names[STALL_CAUSES] = { "client_stopped", "client_slow", "network",
+						      "unknown" };
+const char *const stall_ending_names[STALL_ENDINGS] = { "drained", "timeout", "killed", "closed",
+							"ongoing" };
+
+void stall_wait(struct stall *stall, const struct ev_send_wait *ev)
+{
+	if (stall->waiting)
+		return;
+	stall->waiting = true;
+	stall->wait_seen_us = stall->progress.still_since_us = ev->h.ts_us;
+	stall->wait_earlier_us = stall->waits ? 0 : stall->earlier_us;
+	stall->waits++;
+	stall->bytes = MAX(stall->bytes, ev->bytes_sent);
+	stall->progress.taken_before_wait = stall->progress.taken;
+	if (ev->queued == UNKNOWN32)
+		return;
+	if (stall->socket_bytes != UNKNOWN64) {
+		stall->grown_bytes += ev->queued;
+		stall->grown_bytes -= MIN(stall->socket_bytes, stall->grown_bytes);
+	}
+	stall->socket_bytes = ev->queued;
+}
+
+static void progress_pause(struct progress *progress, u64 us)
+{
+	if (us >= REPEATED_PAUSE_US)
+		progress->paused_us += us;
+	if (us >= PAUSE_US)
+		progress->longest_pause_us = MAX(progress->longest_pause_us, us);
+}
+
+void stall_resume(struct stall *stall, const struct ev_send_resume *ev)
+{
+	struct progress *progress = &stall->progress;
+	u64 waited_us = MIN(ev->waited_us, STREAM_US_MAX),
+	    still_us = ev->h.ts_us - progress->still_since_us;
+
+	if (!stall->waiting)
+		return;
+	stall->waiting = false;
+	stall->blocked_us += waited_us;
+	stall->longest_us = MAX(stall->longest_us, waited_us);
+	stall->end_us = ev->h.ts_us;
+	stall->ending = ev->outcome == SEND_OK ? ENDED_ONGOING : (enum stall_ending)ev->outcome;
+	/* After a timeout TLS may still try to say goodbye, which looks like any other send. */
+	if (stall->timeout_us != UNKNOWN64 && waited_us >= stall->timeout_us)
+		stall->ending = ENDED_TIMEOUT;
+	if (stall->ending != ENDED_ONGOING)
+		return;
+	if (ev->h.ts_us - progress->gap_end_us <= BURST_US && progress->gap_us > still_us)
+		still_us = progress->gap_us;
+	else
+		progress->longest_gap_us = MAX(progress->longest_gap_us, progress->gap_us);
+	progress->gap_us = 0;
+	progress_pause(progress, still_us);
+	progress->still_since_us = ev->h.ts_us;
+}
+
+/* Where the client has got to in the stream, from some origin; false if the sample cannot tell. */
+static bool stall_position(const struct stall *stall, const struct ev_socket *ev, s64 *position)
+{
+	u64 unread = ev->peer_unread == UNKNOWN32 ? 0 : ev->peer_unread;
+
+	if (ev->family == SOCKET_TCP)
+		*position = (s64)(ev->bytes_acked - unread);
+	else
+		*position =
+			(s64)(stall->bytes - (ev->peer_unread == UNKNOWN32 ? ev->queued : unread));
+	return ev->family == SOCKET_TCP || stall->waiting;
+}
+
+void stall_sample(struct stall *stall, const struct ev_socket *ev)
+{
+	struct progress *progress = &stall->progress;
+	s64 position;
+
+	if (ev->write_timeout_ms != UNKNOWN32)
+		stall->timeout_us = ev->write_timeout_ms * USEC_PER_MSEC;
+	if (ev->family != SOCKET_TCP && ev->family != SOCKET_UNIX)
+		return;
+	if (!progress->samples++)
+		progress->first = *ev;
+	progress->last = *ev;
+	progress->backed_up += ev->peer_unread != UNKNOWN32 && ev->peer_unread >= BACKED_UP;
+	if (stall->socket_bytes == UNKNOWN64)
+		stall->socket_bytes = known32(ev->queued);
+	if (!stall_position(stall, ev, &position))
+		return;
+	if (!progress->positioned) {
+		progress->positioned = true;
+		progress->position = position;
+		progress->taken_from_us = ev->h.ts_us;
+	}
+	progress->taken_to_us = ev->h.ts_us;
+	if (position <= progress->position)
+		return;
+	progress->taken += (u64)position - (u64)progress->position;
+	progress->position = position;
+	progress->longest_gap_us = MAX(progress->longest_gap_us, progress->gap_us);
+	progress->gap_us = stall->waiting ? ev->h.ts_us - progress->still_since_us : 0;
+	progress->gap_end_us = progress->still_since_us = ev->h.ts_us;
+}
+
+/* The stillness that it is in, or was cut off in, if the client's habits do not explain it. */
+static u64 stall_open_pause(const struct stall *stall, u64 end_us)
+{
+	const struct progress *progress = &stall->progress;
+	u64 still_us = end_us - MIN(progress->still_since_us, end_us);
+
+	if (!stall->waiting && (stall->ending == ENDED_ONGOING || stall->ending == ENDED_DRAINED))
+		return 0;
+	return still_us >= PAUSE_US &&
+			       still_us > 3 * MAX(progress->longest_gap_us, progress->gap_us)
+		       ? still_us
+		       : 0;
+}
+
+static void stall_weigh_socket(const struct progress *progress, struct stall_verdict *verdict)
+{
+	static const struct ev_socket connected;
+	const struct ev_socket *last = &progress->last,
+			       *first = progress->samples > 2 ? &progress->first : &connected;
+
+	verdict->window_share = -1;
+	verdict->retransmits = UNKNOWN64;
+	if (last->family != SOCKET_TCP)
+		return;
+	verdict->retransmits = last->retransmits - MIN(first->retransmits, last->retransmits);
+	if (last->busy_us > first->busy_us && last->rwnd_limited_us >= first->rwnd_limited_us)
+		verdict->window_share =
+			MIN((double)(last->rwnd_limited_us - first->rwnd_limited_us) /
+				    (double)(last->busy_us - first->busy_us),
+			    1);
+}
+
+static enum stall_cause stall_cause(const struct stall *stall, const struct stall_verdict *verdict)
+{
+	const struct progress *progress = &stall->progress;
+	u64 watched_us = verdict->blocked_us - MIN(stall->earlier_us, verdict->blocked_us);
+	bool client = progress->last.family == SOCKET_UNIX ||
+		      verdict->window_share >= CLIENT_SHARE ||
+		      progress->backed_up > progress->samples / 4 * 3;
+
+	if (!progress->samples || watched_us < WATCHED_US_MIN)
+		return CAUSE_UNKNOWN;
+	if (!client)
+		return verdict->window_share >= 0 && verdict->window_share <= NETWORK_SHARE
+			       ? CAUSE_NETWORK
+			       : CAUSE_UNKNOWN;
+	return 2 * verdict->params.paused_us >= watched_us ? CAUSE_CLIENT_STOPPED
+							   : CAUSE_CLIENT_SLOW;
+}
+
+static double per_second(u64 bytes, u64 us)
+{
+	return (double)bytes * 1e6 / (double)MAX(us, 1);
+}
+
+/* What went into buffers that the kernel enlarged did not have to wait for the client. */
+static u64 stall_absorbed(const struct stall *stall)
+{
+	const struct ev_socket *first = &stall->progress.first, *last = &stall->progress.last;
+	bool grew = last->family == SOCKET_TCP && last->peer_unread != UNKNOWN32 &&
+		    last->peer_unread > first->peer_unread;
+
+	return stall->grown_bytes + (grew ? last->peer_unread - first->peer_unread : 0);
+}
+
+/* The model is given the two rates and the client's pauses, and works out the waits. */
+static void stall_model(const struct stall *stall, u64 end_us, struct stall_verdict *verdict)
+{
+	const struct progress *progress = &stall->progress;
+	struct send_params *params = &verdict->params;
+	u64 span_us = end_us - stall->start_us,
+	    watched_us = verdict->blocked_us - MIN(stall->earlier_us, verdict->blocked_us);
+	u64 sampled_us = progress->taken_to_us - progress->taken_from_us;
+
+	params->family = progress->last.family;
+	params->bytes = stall->bytes - stall->first_bytes;
+	params->socket_bytes = stall->socket_bytes;
+	params->net_buffer = stall->net_buffer == UNKNOWN64 ? 0 : stall->net_buffer;
+	params->timeout_us = stall->timeout_us;
+	params->unfinished = stall->waiting ||
+			     (stall->ending != ENDED_DRAINED && stall->ending != ENDED_ONGOING);
+	params->last_drained = progress->taken - progress->taken_before_wait;
+	params->produce_rate = per_second(params->bytes, span_us - MIN(watched_us, span_us));
+	if (sampled_us > params->paused_us + PAUSE_US)
+		params->drain_rate = per_second(progress->taken, sampled_us - params->paused_us);
+	else if (params->bytes)
+		params->drain_rate =
+			per_second(params->bytes, span_us - MIN(params->paused_us, span_us));
+	params->bytes -= MIN(stall_absorbed(stall), params->bytes / 2);
+	if (verdict->cause == CAUSE_CLIENT_STOPPED) {
+		params->paused_us += stall->earlier_us;
+		params->longest_pause_us += stall->earlier_us;
+	}
+	verdict->modelled = progress->samples && stall->socket_bytes != UNKNOWN64 &&
+			    verdict->cause != CAUSE_UNKNOWN;
+	if (verdict->modelled)
+		verdict->prediction = send_predict(params);
+}
+
+static u64 bytes_on_the_way(const struct ev_socket *socket)
+{
+	if (socket->peer_unread == UNKNOWN32)
+		return socket->queued;
+	/* A Unix socket has one queue, which both ends count. */
+	return socket->peer_unread + (socket->family == SOCKET_TCP ? (u64)socket->queued : 0);
+}
+
+struct stall_verdict stall_judge(const struct stall *stall, u64 now_us)
+{
+	const struct progress *progress = &stall->progress;
+	u64 end_us =
+		MAX(!stall->over && stall->waiting ? now_us : stall->end_us, stall->wait_seen_us);
+	u64 open_pause_us = stall_open_pause(stall, end_us), span_us = end_us - stall->start_us;
+	struct stall_verdict verdict = { .left_us = UNKNOWN64, .bytes = stall->bytes };
+
+	if (stall->waiting)
+		verdict.waiting_us = end_us - stall->wait_seen_us + stall->wait_earlier_us;
+	if (stall->waiting && stall->timeout_us != UNKNOWN64)
+		verdict.left_us = stall->timeout_us - MIN(verdict.waiting_us, stall->timeout_us);
+	verdict.blocked_us = stall->blocked_us + verdict.waiting_us;
+	verdict.longest_us = MAX(stall->longest_us, verdict.waiting_us);
+	/* Of what went before the probe, only what is still on its way can be seen. */
+	if (stall->found && !stall->first_bytes && progress->samples)
+		verdict.bytes += bytes_on_the_way(&progress->first);
+	verdict.is_stall =
+		verdict.longest_us >= LONG_WAIT_US || stall->ending == ENDED_TIMEOUT ||
+		(verdict.blocked_us >= MUCH_WAIT_US && 2 * verdict.blocked_us >= span_us &&
+		 per_second(stall->bytes - stall->first_bytes, span_us) < FAST_BYTES_SEC);
+	verdict.params.paused_us =
+		MAX(progress->paused_us, progress->longest_pause_us) + open_pause_us;
+	verdict.params.longest_pause_us = MAX(progress->longest_pause_us, open_pause_us);
+	stall_weigh_socket(progress, &verdict);
+	verdict.cause = stall_cause(stall, &verdict);
+	stall_model(stall, end_us, &verdict);
+	return verdict;
+}
+
+void stall_free(struct stall *stall)
+{
+	for (size_t i = 0; i < stall->holding.waiter_count; i++)
+		free(stall->holding.waiters[i].text);
+	free(stall->holding.waiters);
+	free(stall->text);
+	free(stall);
+}

@@ -1,0 +1,108 @@
+/* One statement's waits to send, and the judgement on them. */
+#ifndef ANALYSIS_STALL_JUDGE_H
+#define ANALYSIS_STALL_JUDGE_H
+
+#include "model/send.h"
+#include "event/event.h"
+
+enum stall_cause {
+	CAUSE_CLIENT_STOPPED,
+	CAUSE_CLIENT_SLOW,
+	CAUSE_NETWORK,
+	CAUSE_UNKNOWN,
+	STALL_CAUSES,
+};
+
+/* The first four are enum send_outcome. */
+enum stall_ending {
+	ENDED_DRAINED,
+	ENDED_TIMEOUT,
+	ENDED_KILLED,
+	ENDED_CLOSED,
+	ENDED_ONGOING,
+	STALL_ENDINGS,
+};
+
+extern const char *const stall_cause_names[STALL_CAUSES];
+extern const char *const stall_ending_names[STALL_ENDINGS];
+
+struct waiter {
+	u64 connection_id;
+	enum hold_kind kind;
+	bool inferred;
+	u32 seconds;
+	char *text;
+};
+
+/* What the login has said of a connection. */
+struct holding {
+	u32 rounds;
+	u8 flags; /* of its EV_PROCESS, in the last round */
+	bool lists_metadata;
+	u64 rows_locked;
+	u32 transaction_seconds;
+	u64 first_history, last_history;
+	struct waiter *waiters; /* all that ever waited for it */
+	size_t waiter_count;
+};
+
+/* How the client took the data, from samples of the socket. */
+struct progress {
+	struct ev_socket first, last; /* their len is 0 until there is one */
+	u32 samples, backed_up;	      /* those in which a local client had much unread */
+	s64 position;
+	bool positioned;
+	u64 taken, taken_before_wait;
+	u64 taken_from_us, taken_to_us;
+	u64 still_since_us;
+	u64 gap_us, gap_end_us; /* the last stillness that a small read ended */
+	u64 longest_gap_us;
+	u64 paused_us, longest_pause_us; /* stillness that ended with the socket draining at once */
+};
+
+struct stall {
+	u64 socket;
+	u64 connection_id, query_id;
+	enum thread_kind kind;
+	char *text;
+	struct ev_peer peer; /* its len is 0 if unknown */
+	u64 start_us;	     /* when it was first seen blocked */
+	u64 earlier_us;	     /* how long it had been by then */
+	u64 end_us;
+	enum stall_ending ending;
+	bool found, lossy;
+	bool waiting;
+	bool over; /* or no longer watched */
+	bool tallied;
+	u64 wait_seen_us, wait_earlier_us;
+	u64 blocked_us, longest_us; /* of waits that are over */
+	u64 waits;
+	u64 bytes, first_bytes;
+	u64 grown_bytes; /* by which the kernel has enlarged the socket since the first wait */
+	u64 socket_bytes, net_buffer, timeout_us; /* may be unknown */
+	struct progress progress;
+	struct holding holding;
+};
+
+struct stall_verdict {
+	bool is_stall; /* a fast client also makes the server wait now and then */
+	enum stall_cause cause;
+	u64 blocked_us, longest_us;
+	u64 waiting_us; /* the open wait so far */
+	u64 left_us;	/* until its timeout; unknown if it is not waiting */
+	u64 bytes;
+	double window_share; /* of a TCP socket's busy time, limited by the client; or negative */
+	u64 retransmits;
+	bool modelled;
+	struct send_params params;
+	struct send_prediction prediction;
+};
+
+void stall_wait(struct stall *stall, const struct ev_send_wait *ev);
+void stall_resume(struct stall *stall, const struct ev_send_resume *ev);
+void stall_sample(struct stall *stall, const struct ev_socket *ev);
+/* For one that has ended, @now_us does not matter. */
+struct stall_verdict stall_judge(const struct stall *stall, u64 now_us);
+void stall_free(struct stall *stall);
+
+#endif

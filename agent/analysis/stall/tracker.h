@@ -1,0 +1,41 @@
+/* All stalls of a stream, and what the login says they hold up. */
+#ifndef ANALYSIS_STALL_TRACKER_H
+#define ANALYSIS_STALL_TRACKER_H
+
+#include "analysis/names.h"
+#include "analysis/stall/judge.h"
+
+struct stalls {
+	struct names *names;
+	struct map open;   /* by socket */
+	struct map latest; /* by socket: the last that ended there, which may turn out to go on */
+	struct stall **ended;
+	size_t ended_count, keep;
+	u64 forgotten;
+	u64 ended_by[STALL_CAUSES][STALL_ENDINGS];
+	u64 net_buffer;
+	/* The login's last round. */
+	struct ev_login login; /* its len is 0 if there was none */
+	struct map processes;  /* struct ev_process by connection */
+	/* The connection that the user asked about: the last that was heard of it. */
+	u64 asked;
+	struct ev_process *asked_process;
+	u64 asked_holder;
+};
+
+/* Takes every event that names_put has seen. */
+void stalls_put(struct stalls *stalls, const struct ev_header *ev);
+void stalls_forget_ended(struct stalls *stalls);
+void stalls_free(struct stalls *stalls);
+
+struct judged_stall {
+	const struct stall *stall;
+	struct stall_verdict verdict;
+};
+
+/* Those that are stalls, by their start: the open ones, and all that ended from @since_us on. */
+size_t stalls_list(const struct stalls *stalls, u64 since_us, u64 now_us,
+		   struct judged_stall **list);
+u32 stalls_count_blocked(const struct stalls *stalls, u64 now_us);
+
+#endif

@@ -1,0 +1,62 @@
+/* Runs model pools beside the server, on the accesses of the stream. */
+#ifndef ANALYSIS_WHATIF_MODEL_RUNNER_H
+#define ANALYSIS_WHATIF_MODEL_RUNNER_H
+
+#include "analysis/names.h"
+#include "model/pool.h"
+
+/* One pool to run. A setting that is unknown follows the server's. */
+struct candidate {
+	enum policy policy;
+	u64 pool_pages, pool_bytes;
+	double pool_share; /* of the server's pool, if not 0 */
+	u64 old_blocks_pct, old_blocks_time_ms, lru_scan_depth;
+	u64 without_connection;
+	bool optional; /* these come last, and are given up where the pool is large */
+	struct pool pool;
+};
+
+#define CANDIDATE_AS_IS(kind)                                                                      \
+	((struct candidate){ (kind), UNKNOWN64, UNKNOWN64, 0, UNKNOWN64, UNKNOWN64, UNKNOWN64,     \
+			     UNKNOWN64, .pool = { .accesses = 0 } })
+
+struct shadow {
+	struct names *names;
+	struct candidate *candidates;
+	size_t count;
+	u32 threads;
+	enum flavor flavor;
+	u64 setting[SET_COUNT];
+	bool traced;  /* the stream has accesses now */
+	bool loading; /* a snapshot to start from */
+	bool running;
+	bool unsound; /* far more pages were read than accessed, so the models are withdrawn */
+	u32 instance, instances;
+	u64 since_us, ran_us;
+	/* What the server did while the models ran. They never see it. */
+	struct pool_counts observed;
+	u64 accesses;
+	struct access *batch;
+	u64 *connections; /* of each access in the batch */
+	size_t batched;
+};
+
+/* Takes over @candidates. With more than one thread, the pools run side by side. */
+void shadow_init(struct shadow *shadow, struct names *names, struct candidate *candidates,
+		 size_t count, u32 threads);
+void shadow_free(struct shadow *shadow);
+/* Takes every event that names_put has seen. */
+void shadow_put(struct shadow *shadow, const struct ev_header *ev);
+/* Brings the pools' counts up to @now_us. */
+void shadow_flush(struct shadow *shadow, u64 now_us);
+void shadow_forget_counts(struct shadow *shadow);
+/* The size of this candidate, by the settings so far. */
+u32 shadow_pages(const struct shadow *shadow, const struct candidate *candidate);
+
+/* For a bare trace: starts the pools empty, with @setting standing for the server's. */
+void shadow_start_empty(struct shadow *shadow, const u64 *setting);
+/* Room for up to SHADOW_BATCH accesses; shadow_run then runs as many as were put there. */
+#define SHADOW_BATCH 32768
+void shadow_run(struct shadow *shadow, size_t count);
+
+#endif

@@ -1,0 +1,74 @@
+/* Buffer-pool events. Include event/stream.h. */
+#ifndef EVENT_POOL_H
+#define EVENT_POOL_H
+
+#define PAGE_ID(space, number) ((u64)(space) << 32 | (u32)(number))
+#define PAGE_SPACE(page)       ((u32)((page) >> 32))
+#define PAGE_NUMBER(page)      ((u32)(page))
+
+#define READ_F_AHEAD	  0x01 /* sent by the thread that set the read-ahead off */
+#define MOVE_F_WAS_OLD	  0x01
+#define EVICT_F_UNUSED	  0x01 /* never accessed while resident */
+#define ACCESS_F_NO_MOVE  0x01 /* a scan or a peek: stamps the page and never moves it */
+#define ACCESS_F_NO_AHEAD 0x02 /* of a kind that cannot set off linear read-ahead */
+#define ACCESS_F_IF_THERE 0x04 /* of a kind that does not read an absent page */
+
+/*
+ * A read enters at the midpoint; a created page and a move go to the head; an eviction is any
+ * removal from the pool. An access may come before or after the read or move that it causes, and
+ * its time is rounded down to a millisecond.
+ */
+struct ev_page {
+	struct ev_header h;
+	u64 page;
+};
+
+/* How long one demand read made its thread wait. Only a sample of reads is timed. */
+struct ev_read_time {
+	struct ev_header h;
+	u64 waited_us;
+};
+
+/*
+ * A snapshot is EV_LRU_BEGIN, EV_LRU_PAGES from head to tail and EV_LRU_END, for each instance in
+ * turn. It is read without a lock, so page events just after it may already be part of it.
+ */
+struct ev_lru_begin {
+	struct ev_header h;
+	u32 instance;
+	u32 instances;
+	u32 capacity;
+	u32 length; /* by the server's own count */
+	u32 free_length;
+	u32 clock; /* pages that this instance ever evicted, modulo 2^31 */
+};
+
+#define LRU_PAGE_OLD   0x80000000U
+#define LRU_CLOCK_MASK 0x7fffffffU
+
+struct lru_page {
+	u64 page;
+	u32 stamp;  /* the clock when it last went to the head, and LRU_PAGE_OLD */
+	u32 age_ms; /* since its first access; UNKNOWN32 if it has had none */
+};
+
+#define EV_LRU_PAGES_MAX 2048
+
+struct ev_lru_pages {
+	struct ev_header h;
+	struct lru_page pages[];
+};
+
+struct ev_lru_end {
+	struct ev_header h;
+	u32 instance;
+	u32 missed; /* pages that moved out of the walk's reach */
+};
+
+EV_ASSERT_SIZE(ev_page, 24);
+EV_ASSERT_SIZE(ev_read_time, 24);
+EV_ASSERT_SIZE(ev_lru_begin, 40);
+EV_ASSERT_SIZE(lru_page, 16);
+EV_ASSERT_SIZE(ev_lru_end, 24);
+
+#endif

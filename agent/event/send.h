@@ -1,0 +1,107 @@
+/* Events about connections: what they run and how their sends go. Include event/stream.h. */
+#ifndef EVENT_SEND_H
+#define EVENT_SEND_H
+
+enum thread_kind {
+	THREAD_UNKNOWN = 0,
+	THREAD_CLIENT = 1,
+	THREAD_BINLOG_DUMP = 2,
+	THREAD_BACKGROUND = 3, /* the text is the thread's name */
+};
+
+#define STATEMENT_F_TRUNCATED 0x01
+#define STATEMENT_F_RESTATED  0x02 /* repeated after a key */
+
+#define STATEMENT_TEXT_MAX 1024
+/* The name of the threads that MySQL scans on for some statement, less their number. */
+#define PARALLEL_READER "ib_par_rd"
+
+/* Every later event of this thread belongs to this statement, until its next EV_STATEMENT. */
+struct ev_statement {
+	struct ev_header h;
+	u64 connection_id; /* as in the processlist; unknown for a background thread */
+	u64 query_id;	   /* differs between two statements of one connection */
+	u32 kind;
+	u32 pad;
+	char text[]; /* empty if unknown; in the stream, redacted and valid UTF-8 */
+};
+
+#define WAIT_F_FOUND	0x01 /* found blocked at the attach, earlier_us into the wait */
+#define WAIT_F_RESTATED 0x02 /* the open wait again, after a key */
+
+/* A send hit EAGAIN and its thread now waits for room. */
+struct ev_send_wait {
+	struct ev_header h;
+	u64 socket;	/* inode */
+	u64 bytes_sent; /* by this statement, as far as it was watched */
+	u64 earlier_us; /* how long this wait had lasted when it was found or restated */
+	u32 sndbuf;
+	u32 queued;
+};
+
+enum send_outcome {
+	SEND_OK = 0,
+	SEND_TIMEOUT = 1,
+	SEND_KILLED = 2,
+	SEND_CLOSED = 3,
+};
+
+/* The wait is over. Any outcome but SEND_OK also ends the statement. */
+struct ev_send_resume {
+	struct ev_header h;
+	u64 socket;
+	u64 waited_us; /* the whole wait, earlier_us included */
+	u32 outcome;
+	u32 queued;
+};
+
+/* A statement that had waited is over. */
+struct ev_send_done {
+	struct ev_header h;
+	u64 socket;
+	u64 bytes_sent;
+	u64 since_last_send_us;
+	u32 outcome;
+	u32 pad;
+};
+
+enum socket_family {
+	SOCKET_TCP = 1,
+	SOCKET_UNIX = 2,
+};
+
+/* A stalled socket, sampled. Totals run from when it connected; tid is the sender. */
+struct ev_socket {
+	struct ev_header h;
+	u64 socket;
+	u64 bytes_acked;
+	u64 busy_us;
+	u64 rwnd_limited_us;
+	u32 family;
+	u32 write_timeout_ms; /* the connection's own, from the wait's argument */
+	u32 sndbuf;
+	u32 queued;
+	u32 unacked;
+	u32 retransmits;
+	u32 rtt_us;
+	u32 peer_unread; /* in a local peer's receive queue */
+};
+
+/* Who is at the other end of a stalled socket. */
+struct ev_peer {
+	struct ev_header h;
+	u64 socket;
+	u32 pid; /* of a local peer */
+	u32 family;
+	char program[16];
+	char address[112]; /* host:port, or unix:PATH */
+};
+
+EV_ASSERT_SIZE(ev_statement, 40);
+EV_ASSERT_SIZE(ev_send_wait, 48);
+EV_ASSERT_SIZE(ev_send_resume, 40);
+EV_ASSERT_SIZE(ev_send_done, 48);
+EV_ASSERT_SIZE(ev_socket, 80);
+EV_ASSERT_SIZE(ev_peer, 160);
+
+#endif

@@ -1,0 +1,12 @@
+/* The loaded BPF object, for the feeds that work with it. */
+#ifndef SOURCE_EBPF_BPF_H
+#define SOURCE_EBPF_BPF_H
+
+#include "source/feed.h"
+
+#include <probes.skel.h>
+
+/* The server's threads. The caller frees @threads. */
+size_t bpf_list_threads(struct probes_bpf *bpf, struct thread_sighting **threads);
+
+#endif

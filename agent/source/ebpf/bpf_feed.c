@@ -1,0 +1,143 @@
+/* Loads the BPF programs, attaches the one on sends, and drains the ring. */
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "source/ebpf/bpf.h"
+#include "target/proc/host.h"
+#include "util/log.h"
+#include "util/mem.h"
+
+/* A ring that refills as fast as it drains must still let the samplers have their turn. */
+#define DRAIN_EVENTS_MAX (RING_BYTES / 32)
+
+struct bpf_state {
+	struct feed_host *host;
+	struct ring_buffer *ring;
+	struct bpf_link *sends;
+	u64 lost;
+	u32 drained;
+};
+
+static int PRINTF_LIKE(2, 0) bpf_print(enum libbpf_print_level level, const char *fmt, va_list args)
+{
+	return level != LIBBPF_DEBUG && getenv("INNOSCOPE_DEBUG") ? vfprintf(stderr, fmt, args) : 0;
+}
+
+size_t bpf_list_threads(struct probes_bpf *bpf, struct thread_sighting **threads)
+{
+	int fd = bpf_iter_create(bpf_link__fd(bpf->links.list_threads));
+	FILE *list = fd < 0 ? NULL : fdopen(fd, "r");
+	struct thread_sighting seen;
+	size_t count = 0;
+
+	*threads = NULL;
+	while (list && fread(&seen, sizeof(seen), 1, list) == 1)
+		*mem_push(*threads, count) = seen;
+	if (list)
+		fclose(list);
+	return count;
+}
+
+static int bpf_sample(void *ctx, void *data, size_t size)
+{
+	struct bpf_state *state = ctx;
+
+	(void)size;
+	feed_emit(state->host, data);
+	return ++state->drained < DRAIN_EVENTS_MAX ? 0 : -EAGAIN;
+}
+
+static int bpf_load(struct feed_host *host, struct bpf_program **sends)
+{
+	const struct layout *layout = &host->layout;
+	struct probes_bpf *bpf = host->bpf = probes_bpf__open();
+	bool traced = host_traces_sends();
+	struct probe_config *config;
+
+	if (!bpf)
+		return -errno;
+	config = &bpf->bss->config;
+	config->pid = host->target->process.pid;
+	config->thd = layout->thd;
+	config->old_offset = layout->pool.old;
+	config->access_offset = pool_access_offset(&layout->pool);
+	config->space_first = layout->pool.space_first;
+	memcpy(config->callers, layout->callers, sizeof(config->callers));
+	*sends = traced ? bpf->progs.on_send : bpf->progs.on_syscall;
+	bpf_program__set_autoload(traced ? bpf->progs.on_syscall : bpf->progs.on_send, false);
+	return probes_bpf__load(bpf);
+}
+
+static int bpf_open(struct feed_host *host, void *data)
+{
+	struct bpf_state *state = data;
+	struct thread_sighting *threads;
+	struct bpf_program *sends = NULL;
+	int err;
+
+	if (host->source != SOURCE_EBPF)
+		return 0;
+	state->host = host;
+	libbpf_set_print(bpf_print);
+	err = bpf_load(host, &sends);
+	if (err)
+		goto fail;
+	host->bpf->links.list_threads = bpf_program__attach(host->bpf->progs.list_threads);
+	if (host->bpf->links.list_threads)
+		state->ring = ring_buffer__new(bpf_map__fd(host->bpf->maps.ring), bpf_sample, state,
+					       NULL);
+	if (state->ring) {
+		/* This also tells the programs which process the server is to the kernel. */
+		bpf_list_threads(host->bpf, &threads);
+		free(threads);
+		if (!host->bpf->bss->config.tgid)
+			return log_fail(-ESRCH, "the server (pid %d) has exited",
+					host->target->process.pid);
+		state->sends = bpf_program__attach(sends);
+	}
+	err = -errno;
+	if (!state->sends)
+		goto fail;
+	/* Without it, the readers go by their own name. */
+	if (host->target->flavor == FLAVOR_MYSQL)
+		host->bpf->links.on_fork = bpf_program__attach(host->bpf->progs.on_fork);
+	host->cover |= COVER_SENDS | (host->layout.thd.tls ? COVER_STATEMENTS : 0);
+	return 1;
+fail:
+	return log_fail(
+		err ? err : -EINVAL,
+		"the kernel refused the eBPF programs: %s; see 'innoscope doctor', or set INNOSCOPE_DEBUG=1",
+		strerror(-err));
+}
+
+static void bpf_drain(struct feed_host *host, void *data)
+{
+	struct bpf_state *state = data;
+	u64 lost;
+
+	state->drained = 0;
+	ring_buffer__consume(state->ring);
+	lost = __atomic_load_n(&host->bpf->bss->lost, __ATOMIC_RELAXED);
+	feed_lose(host, lost - state->lost);
+	state->lost = lost;
+}
+
+static void bpf_close(struct feed_host *host, void *data)
+{
+	struct bpf_state *state = data;
+
+	bpf_link__destroy(state->sends);
+	ring_buffer__free(state->ring);
+	probes_bpf__destroy(host->bpf);
+}
+
+const struct feed_ops bpf_feed = {
+	.size = sizeof(struct bpf_state),
+	.open = bpf_open,
+	.drain = bpf_drain,
+	.close = bpf_close,
+};

@@ -1,0 +1,13 @@
+/* The source for a command that we start under the preload library: a server, or a client. */
+#ifndef SOURCE_PRELOAD_LAUNCH_H
+#define SOURCE_PRELOAD_LAUNCH_H
+
+#include "source/live.h"
+
+/* Starts @argv. The stream ends when it exits, which this leaves for the caller to wait for. */
+int launch_open(char **argv, const struct live_options *options, pid_t *child,
+		struct source **source);
+/* The library beside this program or where it is installed, or NULL. The caller frees it. */
+char *launch_find_library(void);
+
+#endif

@@ -1,0 +1,210 @@
+/* Drains the preload library's ring, and turns its file reads into pages. */
+#include <errno.h>
+#include <sys/file.h>
+
+#include "target/proc/datadir.h"
+#include "source/feed.h"
+#include "source/preload/shared.h"
+#include "util/clock.h"
+#include "util/file.h"
+#include "util/log.h"
+
+#define DRAIN_RECORDS_MAX (SHARED_DATA_BYTES / 32)
+#define TIME_EVERY_READS  16
+
+struct preload_state {
+	int fd;
+	struct shared_ring *ring;
+	u64 tail, lost, reads;
+	bool started;
+	bool search; /* for blocked threads, at the next key */
+};
+
+static int preload_open(struct feed_host *host, void *data)
+{
+	const struct process *process = &host->target->process;
+	struct preload_state *state = data;
+	char path[32];
+	int fd;
+
+	if (host->source != SOURCE_PRELOAD)
+		return 0;
+	snprintf(path, sizeof(path), "fd/%d", shared_find(process));
+	fd = host->options->ring_fd ? dup(host->options->ring_fd)
+				    : file_open_regular(process->dir_fd, path);
+	snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
+	state->fd = fd < 0 ? -1 : open(path, O_RDWR | O_CLOEXEC);
+	if (fd >= 0)
+		close(fd);
+	if (state->fd < 0)
+		return log_fail(
+			-ENOENT,
+			"pid %d has no libinnoscope.so that this user can reach; 'innoscope doctor' says why",
+			process->pid);
+	if (flock(state->fd, LOCK_EX | LOCK_NB))
+		return log_fail(-EBUSY,
+				"another innoscope is already reading the library in pid %d",
+				process->pid);
+	state->ring = ring_map(state->fd);
+	if (!state->ring)
+		return log_fail(
+			-EPROTO,
+			"pid %d has the libinnoscope.so of another release; restart it with this one's",
+			process->pid);
+	host->cover |= COVER_READS | COVER_READ_KIND | COVER_SENDS | COVER_STATEMENTS;
+	state->tail = state->ring->tail;
+	/* A ring that was on from the server's start has missed no wait. */
+	state->search = !host->options->ring_fd;
+	if (host->options->accesses)
+		feed_note(
+			host,
+			"Page accesses cannot be seen through the preload library; --accesses needs eBPF.");
+	return 1;
+}
+
+static void preload_read(struct feed_host *host, struct preload_state *state,
+			 const struct shared_record *record)
+{
+	const struct ev_file_read *read = &record->read;
+	const struct datafile *file =
+		datadir_resolve(host->datadir, read->inode, read->fd, read->offset);
+	struct ev_page page = { .h = read->h };
+	struct ev_read_time time = { read->h, record->extra };
+
+	/* Several pages at once are read-ahead, or at start-up a look at a file's head. */
+	if (!file || read->offset % file->page_size || read->len % file->page_size ||
+	    (read->len > file->page_size && (!read->offset || file->kind == SPACE_SYSTEM)))
+		return;
+	page.h.type = EV_PAGE_READ;
+	page.h.len = sizeof(page);
+	page.h.flags = read->h.flags || read->len > file->page_size ? READ_F_AHEAD : 0;
+	for (u32 i = 0, space = file->space, size = file->page_size; i < read->len / size; i++) {
+		page.page = PAGE_ID(space, read->offset / size + i);
+		feed_emit(host, &page.h);
+	}
+	time.h.type = EV_READ_TIME;
+	time.h.len = sizeof(time);
+	if (!page.h.flags && !(state->reads++ % TIME_EVERY_READS))
+		feed_emit(host, &time.h);
+}
+
+/* MySQL gives a plugin no way to ask for the command, but its memory tells. */
+static void preload_statement(struct feed_host *host, struct shared_record *record)
+{
+	u32 offset = host->layout.thd.command;
+	u64 command = offset && !record->statement.text[0]
+			      ? process_read_number(&host->target->process, record->extra + offset,
+						    sizeof(u32))
+			      : 0;
+
+	if (command == COMMAND_BINLOG_DUMP || command == COMMAND_BINLOG_DUMP_GTID)
+		record->statement.kind = THREAD_BINLOG_DUMP;
+	feed_emit(host, &record->h);
+}
+
+static void preload_wait(struct feed_host *host, const struct ev_send_wait *wait, u32 timeout_ms)
+{
+	struct sender *sender;
+
+	feed_emit(host, &wait->h);
+	sender = map_get(&host->senders, wait->socket);
+	if (sender)
+		sender->timeout_ms = timeout_ms;
+}
+
+static void preload_drain(struct feed_host *host, void *data)
+{
+	struct preload_state *state = data;
+	u64 now_us = clock_now_us(), lost, malformed = 0;
+	struct shared_record record;
+
+	for (u32 n = 0; n < DRAIN_RECORDS_MAX && ring_take(state->ring, &state->tail, &record);
+	     n++) {
+		/* A time in the future would hold up the whole stream. */
+		if (record.h.ts_us > now_us)
+			now_us = clock_now_us();
+		record.h.ts_us = MIN(record.h.ts_us, now_us);
+		if (!shared_record_valid(&record))
+			malformed++;
+		else if (record.h.type == EV_FILE_READ)
+			preload_read(host, state, &record);
+		else if (record.h.type == EV_STATEMENT)
+			preload_statement(host, &record);
+		else if (record.h.type == EV_SEND_WAIT)
+			preload_wait(host, &record.wait, record.extra);
+		else
+			feed_emit(host, &record.h);
+	}
+	lost = __atomic_load_n(&state->ring->lost, __ATOMIC_RELAXED);
+	state->search |= lost != state->lost;
+	feed_lose(host, (u32)(lost - state->lost) + malformed);
+	state->lost = lost;
+}
+
+static void preload_adopt(struct feed_host *host, const struct shared_wait *shared, u64 now_us)
+{
+	struct shared_record wait = { .wait = shared->wait };
+	struct shared_wait slot;
+
+	memcpy(&slot, shared, sizeof(slot));
+	/* If the thread left meanwhile, the copy may be torn; the ring has what it did next. */
+	if (__atomic_load_n(&shared->state, __ATOMIC_ACQUIRE) != SLOT_WAITING ||
+	    shared->wait.h.ts_us != wait.h.ts_us || wait.h.type != EV_SEND_WAIT ||
+	    !shared_record_valid(&wait) || slot.statement.h.type != EV_STATEMENT ||
+	    !shared_record_valid(&slot.statement) || map_get(&host->senders, wait.wait.socket))
+		return;
+	wait.h.flags = WAIT_F_FOUND;
+	wait.wait.earlier_us = now_us - MIN(wait.h.ts_us, now_us);
+	wait.h.ts_us = slot.statement.h.ts_us = now_us;
+	preload_statement(host, &slot.statement);
+	preload_wait(host, &wait.wait, slot.timeout_ms);
+}
+
+static void preload_restate(struct feed_host *host, void *data)
+{
+	struct preload_state *state = data;
+	struct shared_ring *ring = state->ring;
+
+	if (!state->started && !host->options->ring_fd) {
+		/* What an earlier agent left behind is not of this recording. */
+		state->tail = __atomic_load_n(&ring->head, __ATOMIC_ACQUIRE);
+		state->lost = __atomic_load_n(&ring->lost, __ATOMIC_RELAXED);
+		__atomic_store_n(&ring->tail, state->tail, __ATOMIC_RELEASE);
+	}
+	__atomic_fetch_add(&ring->generation, 1, __ATOMIC_RELAXED);
+	__atomic_store_n(&ring->enabled, true, __ATOMIC_SEQ_CST);
+	for (size_t i = 0; state->search && i < SHARED_WAITS; i++) {
+		if (__atomic_load_n(&ring->waits[i].state, __ATOMIC_SEQ_CST) == SLOT_WAITING)
+			preload_adopt(host, &ring->waits[i], clock_now_us());
+	}
+	state->search = false;
+	state->started = true;
+}
+
+static void preload_stop(struct feed_host *host, void *data)
+{
+	struct preload_state *state = data;
+
+	(void)host;
+	__atomic_store_n(&state->ring->enabled, false, __ATOMIC_RELEASE);
+}
+
+static void preload_close(struct feed_host *host, void *data)
+{
+	struct preload_state *state = data;
+
+	(void)host;
+	if (state->ring)
+		munmap(state->ring, sizeof(*state->ring));
+	if (state->fd >= 0)
+		close(state->fd);
+}
+
+const struct feed_ops preload_feed = {
+	.size = sizeof(struct preload_state),
+	.open = preload_open,
+	.restate = preload_restate,
+	.drain = preload_drain,
+	.stop = preload_stop,
+	.close = preload_close,
+};

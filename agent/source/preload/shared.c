@@ -1,0 +1,49 @@
+#include "source/preload/shared.h"
+#include "event/event.h"
+
+struct search {
+	const struct process *process;
+	int fd;
+};
+
+static void shared_visit(void *ctx, u32 fd)
+{
+	struct search *search = ctx;
+	char path[32], link[64] = "";
+
+	snprintf(path, sizeof(path), "fd/%u", fd);
+	if (search->fd < 0 &&
+	    readlinkat(search->process->dir_fd, path, link, sizeof(link) - 1) > 0 &&
+	    !strcmp(link, "/memfd:" SHARED_NAME " (deleted)"))
+		search->fd = (int)fd;
+}
+
+int shared_find(const struct process *process)
+{
+	struct search search = { process, -1 };
+
+	process_for_each(process, "fd", shared_visit, &search);
+	return search.fd;
+}
+
+bool shared_record_valid(struct shared_record *record)
+{
+	if (record->h.len > sizeof(record->bytes))
+		return false;
+	switch (record->h.type) {
+	case EV_FILE_READ:
+		return record->h.len == sizeof(record->read) &&
+		       record->read.len <= SHARED_READ_BYTES_MAX;
+	case EV_STATEMENT:
+		return event_valid(&record->h) && record->statement.kind <= THREAD_BACKGROUND;
+	case EV_SEND_WAIT:
+		return event_valid(&record->h) && record->h.len == sizeof(record->wait) &&
+		       !record->wait.earlier_us;
+	case EV_SEND_RESUME:
+		return event_valid(&record->h) && record->h.len == sizeof(record->resume);
+	case EV_SEND_DONE:
+		return event_valid(&record->h) && record->h.len == sizeof(record->done);
+	default:
+		return false;
+	}
+}

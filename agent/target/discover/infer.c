@@ -1,0 +1,243 @@
+/* The pool's remaining fields: its code suggests them, and its live memory must bear them out. */
+#include <stdlib.h>
+
+#include "target/discover/family.h"
+#include "util/clock.h"
+
+/* The list changes under us, so one failed look proves nothing. */
+#define ATTEMPTS     20
+#define SAMPLE_PAGES 64
+/* The clock lies just before the free list. */
+#define CLOCK_SPREAD 256
+
+static u64 word_at(const struct discovery *discovery, u64 address)
+{
+	return process_read_number(&discovery->target->process, address, sizeof(u64));
+}
+
+static u64 field(const struct discovery *discovery, u64 offset)
+{
+	return word_at(discovery, discovery->layout->pool.base + offset);
+}
+
+/* Whether @link is a pair of pointers that starts a list at @head and ends it at @tail. */
+static bool list_fits(const struct discovery *discovery, u64 head, u64 tail, u32 link)
+{
+	u64 second = word_at(discovery, head + link + sizeof(u64));
+
+	return !word_at(discovery, head + link) && !word_at(discovery, tail + link + sizeof(u64)) &&
+	       word_at(discovery, second + link) == head &&
+	       word_at(discovery, word_at(discovery, tail + link) + link + sizeof(u64)) == tail;
+}
+
+static bool infer_list(struct discovery *discovery)
+{
+	/* A list's length comes before its ends, or after them. */
+	static const s64 heads[] = { 8, -16 };
+	struct pool_layout *pool = &discovery->layout->pool;
+
+	for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
+		for (u32 link = sizeof(u64); link < DESCRIPTOR_MAX; link += sizeof(u64)) {
+			for (size_t i = 0; i < ARRAY_SIZE(heads); i++) {
+				u64 head = pool->counter[CTR_LRU_LEN] + heads[i];
+
+				if (list_fits(discovery, field(discovery, head),
+					      field(discovery, head + sizeof(u64)), link)) {
+					pool->head = head;
+					pool->link = link;
+					return true;
+				}
+			}
+		}
+	}
+	return false;
+}
+
+/* Calls @fits on each field that the make-young rule reads, and returns the first that does. */
+static u64 rule_field(const struct discovery *discovery,
+		      bool (*fits)(const struct discovery *discovery, u64 offset))
+{
+	const struct pool_layout *pool = &discovery->layout->pool;
+
+	for (size_t i = 0; i < discovery->functions.count; i++) {
+		const struct function *function = &discovery->functions.items[i];
+
+		if (!discovery_use(discovery, function, pool->counter[CTR_NOT_MADE_YOUNG], true))
+			continue;
+		for (size_t j = 0; j < function->use_count; j++) {
+			const struct use *use = &function->uses[j];
+
+			if (use->absolute == discovery->one_pool && !use->changes &&
+			    fits(discovery, use->at))
+				return use->at;
+		}
+	}
+	return 0;
+}
+
+static bool is_clock(const struct discovery *discovery, u64 offset)
+{
+	if (discovery->layout->pool.counter[CTR_FREE_LEN] - offset - 1 >= CLOCK_SPREAD)
+		return false;
+	for (size_t i = 0; i < discovery->functions.count; i++) {
+		if (discovery_use(discovery, &discovery->functions.items[i], offset, true))
+			return true;
+	}
+	return false;
+}
+
+static bool is_capacity(const struct discovery *discovery, u64 offset)
+{
+	const struct pool_layout *pool = &discovery->layout->pool;
+	u64 setting[SET_COUNT], pages = field(discovery, offset), nominal;
+
+	pool_read_settings(discovery->target, pool, setting);
+	nominal = setting[SET_POOL_PAGES] / pool->instances;
+	return pool->counter[CTR_LRU_LEN] - offset < 1U << 16 && pages <= nominal + nominal / 50 &&
+	       pages >= nominal - nominal / 8;
+}
+
+/* The made-young counter counts old pages only, so the first byte tested beside it is the flag. */
+static u32 infer_old(const struct discovery *discovery)
+{
+	for (size_t i = 0; i < discovery->functions.count; i++) {
+		const struct function *function = &discovery->functions.items[i];
+		u32 old = 0;
+
+		if (!discovery_use(discovery, function,
+				   discovery->layout->pool.counter[CTR_MADE_YOUNG], true))
+			continue;
+		/* It follows the links; the state and the instance number precede them. */
+		for (size_t j = 0; j < function->use_count && !old; j++) {
+			const struct use *use = &function->uses[j];
+
+			if (!use->absolute && use->size == 1 &&
+			    use->at > discovery->layout->pool.link && use->at < DESCRIPTOR_MAX)
+				old = use->at;
+		}
+		if (old)
+			return old;
+	}
+	return 0;
+}
+
+/* Whether pages from the head look right: young, and stamped and first used in the past. */
+static bool pages_fit(const struct discovery *discovery)
+{
+	const struct target *target = discovery->target;
+	const struct pool_layout *pool = &discovery->layout->pool;
+	u64 uptime_ms =
+		(clock_read_us(CLOCK_REALTIME) - target->process.started_epoch_us) / USEC_PER_MSEC;
+	u64 address = field(discovery, pool->head);
+	bool used = pool->shape == SHAPE_UNKNOWN;
+	struct pool_page page;
+
+	for (int i = 0; i < SAMPLE_PAGES && address; i++, address = page.next) {
+		if (!pool_read_page(target, pool, address, &page) ||
+		    page.page.stamp & LRU_PAGE_OLD ||
+		    (page.page.age_ms != UNKNOWN32 && page.page.age_ms > uptime_ms + 60000) ||
+		    ((field(discovery, pool->counter[CTR_EVICTIONS]) - page.page.stamp) &
+		     LRU_CLOCK_MASK) > LRU_CLOCK_MASK / 2)
+			return false;
+		used |= page.page.age_ms != UNKNOWN32;
+	}
+	return used;
+}
+
+static bool infer_shape(struct discovery *discovery)
+{
+	static const enum page_shape shapes[] = { SHAPE_PACKED, SHAPE_WIDE, SHAPE_UNKNOWN };
+	struct pool_layout *pool = &discovery->layout->pool;
+
+	for (size_t i = 0; i < ARRAY_SIZE(shapes); i++) {
+		pool->shape = shapes[i];
+		if (pool->shape != SHAPE_UNKNOWN &&
+		    (pool->old % sizeof(u32) == 0) != (pool->shape == SHAPE_PACKED))
+			continue;
+		for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
+			if (pages_fit(discovery))
+				return true;
+		}
+	}
+	return false;
+}
+
+/* Whether @count words, a cache line apart and ending at @last, have only zeros between them. */
+static bool shards_fit(const struct discovery *discovery, u64 last, u32 count)
+{
+	enum {
+		STEP = SHARD_BYTES / sizeof(u64)
+	};
+	size_t words = (count - 1) * STEP + 1, used = 0;
+	u64 shards[128 * STEP];
+
+	if (last <= (words - 1) * sizeof(u64) ||
+	    process_read(&discovery->target->process,
+			 discovery->layout->pool.base + last - (words - 1) * sizeof(u64), shards,
+			 words * sizeof(u64)))
+		return false;
+	for (size_t i = 0; i < words; i++) {
+		if (i % STEP && shards[i])
+			return false;
+		used += shards[i] != 0;
+	}
+	return used >= 4;
+}
+
+/* Requests come just before pages read: in one word, or spread over cache lines. */
+static void infer_requests(struct discovery *discovery)
+{
+	struct pool_layout *pool = &discovery->layout->pool;
+	u64 reads = pool->counter[CTR_PAGES_READ];
+
+	for (u32 count = 128; count >= 64; count /= 2) {
+		for (u64 last = reads - sizeof(u64); last >= reads - SHARD_BYTES;
+		     last -= sizeof(u64)) {
+			if (shards_fit(discovery, last, count)) {
+				pool->counter[CTR_REQUESTS] = last - (u64)(count - 1) * SHARD_BYTES;
+				pool->request_shards = count;
+				return;
+			}
+		}
+	}
+	if (field(discovery, reads - sizeof(u64)) >= field(discovery, reads) / 2) {
+		pool->counter[CTR_REQUESTS] = reads - sizeof(u64);
+		pool->request_shards = 1;
+	}
+}
+
+const char *infer_pool(struct discovery *discovery)
+{
+	struct pool_layout *pool = &discovery->layout->pool;
+
+	if (!infer_list(discovery))
+		return "The buffer pool's LRU list did not check out in memory, so nothing is read from the pool.";
+	if (!pool->counter[CTR_OLD_LEN]) {
+		/* After the list come the pointer to the old region and its length. */
+		u64 after =
+			MAX(pool->head + sizeof(u64), pool->counter[CTR_LRU_LEN]) + 2 * sizeof(u64);
+
+		if (field(discovery, after) <= field(discovery, pool->counter[CTR_LRU_LEN]))
+			pool->counter[CTR_OLD_LEN] = after;
+	}
+	pool->counter[CTR_EVICTIONS] = rule_field(discovery, is_clock);
+	pool->capacity = rule_field(discovery, is_capacity);
+	pool->old = infer_old(discovery);
+	if (!pool->old || !infer_shape(discovery))
+		pool->old = 0;
+	if (!pool->counter[CTR_REQUESTS] && pool->counter[CTR_PAGES_READ])
+		infer_requests(discovery);
+
+	if (!pool->old)
+		discovery_gap(
+			discovery,
+			"The flag that marks a page as old was not found, so LRU moves are not seen.");
+	else if (pool->shape == SHAPE_UNKNOWN)
+		discovery_gap(
+			discovery,
+			"The pages' access times were not found, so the model starts less exactly.");
+	if (!pool->counter[CTR_REQUESTS])
+		discovery_gap(discovery,
+			      "The request counter was not found, so the hit rate is unknown.");
+	return NULL;
+}

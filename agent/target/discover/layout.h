@@ -1,0 +1,44 @@
+/* Finds out, from a server's executable and memory, all that the sources need to know of it. */
+#ifndef TARGET_DISCOVER_LAYOUT_H
+#define TARGET_DISCOVER_LAYOUT_H
+
+#include "target/discover/pool.h"
+
+enum site_role {
+	SITE_INSERT,
+	SITE_MOVE,
+	SITE_EVICT,
+	SITE_CHECK,
+	SITE_GET,
+	SITE_GET_AGAIN,
+	SITE_GET_KNOWN,
+	SITE_WAIT_END,
+	SITE_ROLES,
+};
+
+struct site {
+	enum site_role role;
+	u64 address;  /* of a proven instruction, in the image */
+	u32 cover;    /* what is seen through it */
+	bool stepped; /* the kernel cannot emulate the instruction, which triples the cost */
+};
+
+#define SITES_MAX 16
+#define GAPS_MAX  12
+
+struct layout {
+	struct thd_layout thd;
+	struct pool_layout pool; /* without instances if it was not found */
+	struct site sites[SITES_MAX];
+	size_t site_count;
+	struct caller callers[CALLERS_MAX];
+	size_t caller_count;
+	u32 cover; /* what probes on all the sites would see */
+	/* What was not found and what follows from that, as sentences. */
+	const char *gaps[GAPS_MAX];
+	size_t gap_count;
+};
+
+void layout_discover(const struct target *target, struct layout *layout);
+
+#endif

@@ -1,0 +1,218 @@
+/* MySQL exports InnoDB's functions, whose code gives the layout of each instance of the pool. */
+#include <stdlib.h>
+
+#include "target/discover/family.h"
+#include "event/event.h"
+
+/* Smaller displacements are a page's fields, or a local's. */
+#define POOL_FIELD_MIN DESCRIPTOR_MAX
+/* From drawing a query id to storing it, a mutex is taken. */
+#define STORE_INSNS_MAX 40
+/* glibc's first keys lie this far from the thread pointer, each a sequence number and a value. */
+#define GLIBC_KEYS    32
+#define GLIBC_KEYS_AT 0x310
+
+/* The first store, soon after instruction @from, of the register that it changed. */
+static u32 stored_offset(const struct code *code, size_t from)
+{
+	int reg = code_register(code->insn[from].detail->x86.operands[1].reg);
+
+	for (size_t i = from + 1; i < MIN(code->count, from + STORE_INSNS_MAX); i++) {
+		const cs_x86_op *operands = code->insn[i].detail->x86.operands;
+
+		if (code->insn[i].id == X86_INS_MOV && operands[0].type == X86_OP_MEM &&
+		    operands[0].size == sizeof(u64) && operands[0].mem.disp >= POOL_FIELD_MIN &&
+		    operands[0].mem.base != X86_REG_RIP && operands[0].mem.base != X86_REG_RSP &&
+		    operands[1].type == X86_OP_REG && code_register(operands[1].reg) == reg)
+			return operands[0].mem.disp;
+	}
+	return 0;
+}
+
+/* No accessor gives the query id. Many functions draw one and store it: most must agree. */
+static u32 query_id_offset(const struct image *image)
+{
+	struct span counter = image_symbol(image, "atomic_global_query_id");
+	struct functions users = { 0 };
+	u32 leader = 0, lead = 0;
+
+	xref_add_users(&users, image,
+		       counter.size ? counter : image_symbol(image, "global_query_id"));
+	for (size_t i = 0; i < users.count; i++) {
+		struct code code;
+
+		if (code_decode(image, users.items[i].span, &code))
+			continue;
+		for (size_t j = 0; j < code.count; j++) {
+			u32 offset = code.insn[j].id == X86_INS_XADD ? stored_offset(&code, j) : 0;
+
+			if (offset && !lead)
+				leader = offset;
+			if (offset)
+				lead += offset == leader ? 1 : -1;
+		}
+		code_free(&code);
+	}
+	xref_free(&users);
+	return lead >= 2 ? leader : 0;
+}
+
+static u64 symbol_value(const struct target *target, const char *name)
+{
+	struct span symbol = image_symbol(target->image, name);
+
+	return symbol.size ? process_read_number(&target->process, target->bias + symbol.start,
+						 symbol.size)
+			   : UNKNOWN64;
+}
+
+/* MySQL 5.7 keeps the THD under a thread-specific key. */
+static s64 thd_by_key(const struct target *target)
+{
+	u64 key = symbol_value(target, "THR_THD");
+
+	return key < GLIBC_KEYS ? GLIBC_KEYS_AT + (s64)(2 * key + 1) * (s64)sizeof(u64) : 0;
+}
+
+static void mysql_find_thd(const struct target *target, struct thd_layout *thd)
+{
+	struct variable id = accessor_field(target->image, "thd_get_thread_id");
+	struct span current = image_symbol(target->image, "current_thd");
+
+	if (current.size == sizeof(u64))
+		thd->tls = image_tls_from_thread_pointer(target->image, current.start);
+	else
+		thd->tls = accessor_thread_local(target->image, "thd_get_current_thd");
+	if (!thd->tls)
+		thd->tls = thd_by_key(target);
+	thd->id = id.address;
+	thd->id_width = id.width;
+	thd->query = accessor_field(target->image, "thd_query_unsafe").address;
+	thd->command = accessor_field(target->image, "THD::set_command").address;
+	thd->query_id = query_id_offset(target->image);
+}
+
+/* The instances are an array, which this function steps through by a constant. */
+static u64 instance_stride(const struct image *image, struct span function, u64 last_field)
+{
+	struct code code;
+	u64 stride = 0;
+
+	if (code_decode(image, function, &code))
+		return 0;
+	for (size_t i = 0; i < code.count && !stride; i++) {
+		const cs_x86 *x86 = &code.insn[i].detail->x86;
+
+		if ((code.insn[i].id == X86_INS_ADD || code.insn[i].id == X86_INS_IMUL) &&
+		    x86->operands[x86->op_count - 1].type == X86_OP_IMM &&
+		    x86->operands[x86->op_count - 1].imm > (s64)last_field)
+			stride = x86->operands[x86->op_count - 1].imm;
+	}
+	code_free(&code);
+	return stride;
+}
+
+static bool is_field_below(const struct use *use, u64 limit)
+{
+	return !use->absolute && use->at >= POOL_FIELD_MIN && use->at < limit &&
+	       use->size == sizeof(u64);
+}
+
+/* The highest field below @limit that the function reads. */
+static u64 field_below(const struct function *function, u64 limit)
+{
+	u64 field = 0;
+
+	for (size_t i = 0; i < function->use_count; i++) {
+		if (is_field_below(&function->uses[i], limit) && !function->uses[i].changes)
+			field = MAX(field, function->uses[i].at);
+	}
+	return field;
+}
+
+/* Where the list's operations are inlined, a move also changes its size in bytes: a later field. */
+static u64 made_young_field(const struct function *move, u64 limit)
+{
+	u64 field = limit;
+
+	for (size_t i = 0; move && i < move->use_count; i++) {
+		if (is_field_below(&move->uses[i], field) && move->uses[i].changes)
+			field = move->uses[i].at;
+	}
+	return field < limit ? field : 0;
+}
+
+/* Every page in the list was once read or created. Half allows for reads in flight. */
+static bool counters_fit(const struct target *target, const struct pool_layout *pool)
+{
+	u64 entered = 0, listed = 0;
+
+	for (u32 i = 0; i < pool->instances; i++) {
+		struct pool_instance instance;
+
+		pool_read_instance(target, pool, i, &instance);
+		entered += instance.counter[CTR_PAGES_READ] + instance.counter[CTR_PAGES_CREATED];
+		listed += instance.counter[CTR_LRU_LEN];
+	}
+	return entered >= listed / 2;
+}
+
+static const char *mysql_find_pool(struct discovery *discovery)
+{
+	/* The order of buf_pool_stat_t, in words before the made-young counter. */
+	static const int stats[][2] = {
+		{ CTR_PAGES_READ, 6 },	    { CTR_PAGES_WRITTEN, 5 },	   { CTR_PAGES_CREATED, 4 },
+		{ CTR_READ_AHEAD, 2 },	    { CTR_READ_AHEAD_EVICTED, 1 }, { CTR_MADE_YOUNG, 0 },
+		{ CTR_NOT_MADE_YOUNG, -1 },
+	};
+	const struct target *target = discovery->target;
+	struct span lengths = image_symbol(target->image, "buf_get_total_list_len");
+	struct pool_layout *pool = &discovery->layout->pool;
+	u64 instances = symbol_value(target, "srv_buf_pool_instances"), young;
+	const struct function *function = xref_add(&discovery->functions, target->image, lengths);
+
+	pool->base = symbol_value(target, "buf_pool_ptr");
+	if (pool->base == UNKNOWN64 || !function || !instances || instances > POOL_INSTANCES_MAX)
+		return "The buffer pool was not found: this build names none of InnoDB's functions. Install its debug symbols.";
+	/* It adds up three lists, which the struct holds in this order. */
+	pool->counter[CTR_LRU_LEN] = field_below(function, 1U << 20);
+	pool->counter[CTR_FREE_LEN] = field_below(function, pool->counter[CTR_LRU_LEN]);
+	pool->counter[CTR_DIRTY_LEN] = field_below(function, pool->counter[CTR_FREE_LEN]);
+	pool->stride = instance_stride(target->image, lengths, pool->counter[CTR_LRU_LEN]);
+	function = xref_add(&discovery->functions, target->image,
+			    image_symbol(target->image, "buf_LRU_make_block_young"));
+	young = made_young_field(function, pool->counter[CTR_DIRTY_LEN]);
+	if (!young || (!pool->stride && instances > 1))
+		return "The buffer pool's layout was not understood: InnoDB's code in this build is unlike that of any known release.";
+	for (size_t i = 0; i < ARRAY_SIZE(stats); i++)
+		pool->counter[stats[i][0]] = young - stats[i][1] * sizeof(u64);
+	pool->random_ahead = pool->counter[CTR_READ_AHEAD] - sizeof(u64);
+	pool->found_by = "its symbols";
+	pool->instances = instances;
+	pool->space_first = true;
+	if (!counters_fit(target, pool))
+		return "The buffer pool's counters did not check out in memory, so nothing is read from the pool.";
+	xref_add_users(&discovery->functions, target->image,
+		       image_symbol(target->image, "buf_pool_ptr"));
+	return NULL;
+}
+
+static void mysql_find_sites(struct discovery *discovery)
+{
+	const struct image *image = discovery->target->image;
+	struct span get =
+		image_symbol_taking(image, "buf_page_get_gen", "P11buf_block_t10Page_fetch");
+	struct span again = image_symbol_taking(image, "buf_page_optimistic_get", "m10Page_fetch");
+	struct span known = image_symbol_taking(image, "buf_page_get_known_nowait", "10Cache_hint");
+
+	sites_add(discovery, SITE_INSERT, image_symbol(image, "buf_LRU_add_block"));
+	sites_add(discovery, SITE_MOVE, image_symbol(image, "buf_LRU_make_block_young"));
+	sites_add(discovery, SITE_EVICT, image_symbol(image, "buf_LRU_block_remove_hashed"));
+	if (get.size && again.size && known.size) {
+		sites_add(discovery, SITE_GET, get);
+		sites_add(discovery, SITE_GET_AGAIN, again);
+		sites_add(discovery, SITE_GET_KNOWN, known);
+	}
+}
+
+const struct family mysql_family = { mysql_find_thd, mysql_find_pool, mysql_find_sites };

@@ -1,0 +1,57 @@
+/* Where this build keeps its buffer pool, and reading it from outside without a lock. */
+#ifndef TARGET_DISCOVER_POOL_H
+#define TARGET_DISCOVER_POOL_H
+
+#include "target/discover/variables.h"
+
+enum page_shape {
+	SHAPE_UNKNOWN,
+	SHAPE_PACKED, /* the old bit and the stamp share a word; then 32-bit milliseconds */
+	SHAPE_WIDE,   /* the stamp, 64-bit nanoseconds and the old flag are fields of their own */
+};
+
+/* Offsets count from an instance's start, and 0 is unknown. */
+struct pool_layout {
+	const char *found_by;
+	u64 base; /* of the first instance, in memory */
+	u64 stride;
+	u32 instances;
+	u64 counter[CTR_COUNT];
+	u64 random_ahead;
+	u32 request_shards;
+	u64 capacity;
+	u64 head;
+	/* In a page descriptor. */
+	u32 link; /* the previous page, then the next */
+	u32 old;
+	enum page_shape shape;
+	bool space_first;
+	struct variable setting[SET_COUNT];
+};
+
+struct pool_instance {
+	u64 counter[CTR_COUNT];
+	u64 capacity;
+	u64 head;
+};
+
+struct pool_page {
+	struct lru_page page;
+	u64 previous, next;
+};
+
+/* Values that the layout lacks, or that cannot be read, are unknown. */
+void pool_read_instance(const struct target *target, const struct pool_layout *pool, u32 instance,
+			struct pool_instance *out);
+void pool_read_settings(const struct target *target, const struct pool_layout *pool,
+			u64 setting[SET_COUNT]);
+/* Where a page descriptor has the time of its first access, or 0. */
+u32 pool_access_offset(const struct pool_layout *pool);
+bool pool_read_page(const struct target *target, const struct pool_layout *pool, u64 address,
+		    struct pool_page *out);
+
+/* The bytes between the shards of the request counter. */
+#define SHARD_BYTES    64
+#define DESCRIPTOR_MAX 256
+
+#endif

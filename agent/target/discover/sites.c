@@ -1,0 +1,270 @@
+/* Probe sites: a function is known by the pool's fields that it changes. */
+#include <string.h>
+
+#include "target/discover/family.h"
+
+/* A rule that was inlined into a large function no longer has the page as its argument. */
+#define CHECK_BYTES_MAX 1024
+
+static bool writes_register(const cs_insn *insn)
+{
+	const cs_x86 *x86 = &insn->detail->x86;
+
+	/* Widening a bool in place keeps its value. */
+	return insn->id != X86_INS_ENDBR64 && insn->id != X86_INS_NOP &&
+	       !(insn->id == X86_INS_MOVZX && x86->operands[1].type == X86_OP_REG &&
+		 code_register(x86->operands[0].reg) == code_register(x86->operands[1].reg));
+}
+
+/*
+ * The first push or jump that is reached with the arguments and the stack as they came in: the
+ * kernel emulates those, and single-steps the rest. Failing that, the entry itself.
+ */
+static bool site_choose(const struct image *image, struct span function, struct site *site)
+{
+	struct code code;
+	size_t at = 0;
+	bool sound;
+
+	if (image_function_at(image, function.start).start != function.start ||
+	    code_decode(image, function, &code))
+		return false;
+	while (at + 1 < code.count && !writes_register(&code.insn[at]))
+		at++;
+	site->stepped = code.insn[at].id != X86_INS_PUSH &&
+			!(code.insn[at].id == X86_INS_JMP && code_branch_target(&code.insn[at]));
+	site->address = code.insn[site->stepped ? 0 : at].address;
+	/* A breakpoint in the file, or a loop that starts here, would make the probe lie. */
+	sound = code.insn[0].id != X86_INS_INT3;
+	for (size_t i = 0; i < code.count; i++) {
+		u64 target = code_branch_target(&code.insn[i]);
+
+		sound &= target <= function.start || target > site->address;
+	}
+	code_free(&code);
+	return sound;
+}
+
+static struct site *site_of(struct layout *layout, enum site_role role)
+{
+	for (size_t i = 0; i < layout->site_count; i++) {
+		if (layout->sites[i].role == role)
+			return &layout->sites[i];
+	}
+	return NULL;
+}
+
+bool sites_add(struct discovery *discovery, enum site_role role, struct span function)
+{
+	static const u32 covers[SITE_ROLES] = {
+		[SITE_INSERT] = COVER_READS | COVER_CREATES,
+		[SITE_MOVE] = COVER_MOVES,
+		[SITE_EVICT] = COVER_EVICTIONS,
+		[SITE_CHECK] = COVER_ACCESSES,
+		[SITE_GET] = COVER_ACCESSES,
+		[SITE_GET_AGAIN] = COVER_ACCESSES,
+		[SITE_GET_KNOWN] = COVER_ACCESSES,
+	};
+	struct layout *layout = discovery->layout;
+	struct site site = { .role = role, .cover = covers[role] };
+
+	if (!function.size || layout->site_count == SITES_MAX ||
+	    (role == SITE_MOVE && !layout->pool.old) ||
+	    !site_choose(discovery->target->image, function, &site))
+		return false;
+	layout->sites[layout->site_count++] = site;
+	return true;
+}
+
+static bool raises(const struct discovery *discovery, const struct function *function,
+		   enum counter counter)
+{
+	return discovery_use(discovery, function, discovery->layout->pool.counter[counter], true);
+}
+
+static bool is_insert(const struct discovery *discovery, const struct function *function)
+{
+	return raises(discovery, function, CTR_LRU_LEN) &&
+	       discovery_use(discovery, function, discovery->layout->pool.counter[CTR_EVICTIONS],
+			     false) &&
+	       !raises(discovery, function, CTR_EVICTIONS) &&
+	       !raises(discovery, function, CTR_MADE_YOUNG) &&
+	       !raises(discovery, function, CTR_PAGES_READ) &&
+	       !raises(discovery, function, CTR_PAGES_CREATED);
+}
+
+static bool is_evict(const struct discovery *discovery, const struct function *function)
+{
+	return raises(discovery, function, CTR_EVICTIONS);
+}
+
+/* Code that raises the read-ahead counter too is setting them all. */
+static bool is_move(const struct discovery *discovery, const struct function *function)
+{
+	return raises(discovery, function, CTR_MADE_YOUNG) &&
+	       !raises(discovery, function, CTR_READ_AHEAD);
+}
+
+static bool is_check(const struct discovery *discovery, const struct function *function)
+{
+	return raises(discovery, function, CTR_NOT_MADE_YOUNG);
+}
+
+/* Adds every function that fits, or none: if there are more than @max, it has been inlined. */
+static void
+sites_add_all(struct discovery *discovery, enum site_role role, size_t max, u64 bytes_max,
+	      bool (*fits)(const struct discovery *discovery, const struct function *function))
+{
+	size_t before = discovery->layout->site_count;
+
+	if (site_of(discovery->layout, role))
+		return;
+	for (size_t i = 0; i < discovery->functions.count; i++) {
+		const struct function *function = &discovery->functions.items[i];
+
+		if (fits(discovery, function) && (!max-- || function->span.size > bytes_max ||
+						  !sites_add(discovery, role, function->span))) {
+			discovery->layout->site_count = before;
+			return;
+		}
+	}
+}
+
+static bool caller_add(struct discovery *discovery, const struct function *function, u64 callee,
+		       enum caller_kind kind)
+{
+	struct layout *layout = discovery->layout;
+
+	for (size_t i = 0; i < function->call_count; i++) {
+		const struct call *call = &function->calls[i];
+		struct caller caller = { discovery->target->bias + call->return_address,
+					 kind,
+					 { 0 } };
+		bool listed = false;
+
+		if (call->target != callee)
+			continue;
+		for (size_t j = 0; j < layout->caller_count; j++)
+			listed |= layout->callers[j].return_address == caller.return_address;
+		/* A jump leaves no return address to know it by. */
+		if (!call->return_address || layout->caller_count == CALLERS_MAX - 1 ||
+		    (kind == CALLER_UNWIND &&
+		     !image_frame_rule(discovery->target->image, call->return_address - 1,
+				       &caller.frame)))
+			return false;
+		if (!listed)
+			layout->callers[layout->caller_count++] = caller;
+	}
+	return true;
+}
+
+/* Lists the calls by which @from reaches @insert, as @kind; returns how many ways there are. */
+static int callers_trace(struct discovery *discovery, struct span from, u64 insert,
+			 enum caller_kind kind, int depth)
+{
+	const struct image *image = discovery->target->image;
+	const struct function *function = xref_add(&discovery->functions, image, from);
+	int ways = 0;
+
+	/* Adding a function moves the others, so look this one up after each. */
+	for (size_t i = 0; function && i < function->call_count; i++) {
+		u64 target = function->calls[i].target;
+		struct span callee = image_function_at(image, target);
+		bool reaches =
+			target == insert ||
+			(depth > 1 && callee.start == target && function->calls[i].return_address &&
+			 callers_trace(discovery, callee, insert, CALLER_UNWIND, depth - 1));
+
+		function = xref_add(&discovery->functions, image, from);
+		if (reaches && caller_add(discovery, function, target, kind))
+			ways++;
+	}
+	return ways;
+}
+
+/* Read-ahead raises its counter itself, or through a helper that reads nothing. */
+static int callers_find_ahead(struct discovery *discovery, u64 insert)
+{
+	const struct image *image = discovery->target->image;
+	struct pool_layout *pool = &discovery->layout->pool;
+	bool counted_twice = false;
+	size_t count = discovery->functions.count;
+	int ways = 0;
+
+	for (size_t i = 0; i < count; i++) {
+		const struct function *function = &discovery->functions.items[i];
+		struct span span = function->span;
+		struct functions users = { 0 };
+		int found;
+
+		if (!raises(discovery, function, CTR_READ_AHEAD) &&
+		    !discovery_use(discovery, function, pool->random_ahead, true))
+			continue;
+		found = callers_trace(discovery, span, insert, CALLER_AHEAD, CALLER_DEPTH_MAX - 1);
+		if (!found && span.size <= CHECK_BYTES_MAX)
+			xref_add_users(&users, image, (struct span){ span.start, 1 });
+		for (size_t j = 0; j < users.count; j++) {
+			if (!xref_calls(&users.items[j], span.start))
+				continue;
+			counted_twice |= discovery_use(discovery, &users.items[j],
+						       pool->random_ahead, true) != NULL;
+			found += callers_trace(discovery, users.items[j].span, insert, CALLER_AHEAD,
+					       CALLER_DEPTH_MAX - 1);
+		}
+		xref_free(&users);
+		ways += found;
+	}
+	/* Where random read-ahead goes through the helper too, the one counter has both. */
+	if (counted_twice)
+		pool->random_ahead = 0;
+	return ways;
+}
+
+/* Where moves pass through the insertion, its probe sees them too and saves one of their own. */
+static void callers_find(struct discovery *discovery, struct site *site)
+{
+	const struct image *image = discovery->target->image;
+	const struct site *evict = site_of(discovery->layout, SITE_EVICT);
+	u64 insert = image_function_at(image, site->address).start;
+	bool own_probe = site_of(discovery->layout, SITE_MOVE) || !discovery->layout->pool.old;
+	size_t movers = 0, through = 0;
+
+	for (size_t i = 0; i < discovery->functions.count; i++) {
+		const struct function *function = &discovery->functions.items[i];
+		bool calls = xref_calls(function, insert);
+
+		if (is_move(discovery, function)) {
+			movers++;
+			through += calls && caller_add(discovery, function, insert,
+						       own_probe ? CALLER_IGNORE : CALLER_MOVE);
+		} else if (calls && evict && !raises(discovery, function, CTR_PAGES_CREATED) &&
+			   !raises(discovery, function, CTR_PAGES_READ) &&
+			   xref_calls(function, image_function_at(image, evict->address).start)) {
+			/* A compressed page that stays when its uncompressed copy goes. */
+			caller_add(discovery, function, insert, CALLER_IGNORE);
+		}
+	}
+	if (!own_probe && movers && through == movers)
+		site->cover |= COVER_MOVES;
+	else if (!through)
+		sites_add_all(discovery, SITE_MOVE, 1, 2 * CHECK_BYTES_MAX, is_move);
+	if (callers_find_ahead(discovery, insert))
+		site->cover |= COVER_READ_KIND;
+}
+
+void sites_complete(struct discovery *discovery)
+{
+	struct layout *layout = discovery->layout;
+
+	sites_add_all(discovery, SITE_INSERT, 1, UNKNOWN64, is_insert);
+	sites_add_all(discovery, SITE_EVICT, 1, UNKNOWN64, is_evict);
+	/* MySQL inlines the rule into some of its callers, so a copy that remains sees only a part.
+	 */
+	if (discovery->target->flavor == FLAVOR_MARIADB)
+		sites_add_all(discovery, SITE_CHECK, 4, CHECK_BYTES_MAX, is_check);
+	if (site_of(layout, SITE_INSERT))
+		callers_find(discovery, site_of(layout, SITE_INSERT));
+	sites_add(discovery, SITE_WAIT_END, image_symbol(discovery->target->image, "thd_wait_end"));
+	for (size_t i = 0; i < layout->site_count; i++)
+		layout->cover |= layout->sites[i].cover;
+}

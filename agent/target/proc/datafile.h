@@ -1,0 +1,22 @@
+/* InnoDB's data files: which table one holds, by its name, and which tablespace, by its pages. */
+#ifndef TARGET_PROC_DATAFILE_H
+#define TARGET_PROC_DATAFILE_H
+
+#include "target/discover/target.h"
+
+#define DATAFILE_NAME_MAX 512
+
+/* The server's own table for the letters in file names, or NULL. */
+const u8 *datafile_find_letters(const struct image *image);
+/* Gives db.table for the file at @path, and its kind. False if it is no data file. */
+bool datafile_name(const u8 *letters, const char *path, char name[DATAFILE_NAME_MAX],
+		   enum space_kind *kind);
+/*
+ * Reads the tablespace id from the first pages or, since those may not be written yet, from page
+ * @hint. @page_size comes in as a guess. False if none of them is there.
+ */
+bool datafile_identify(int fd, u32 hint, u32 *space, u32 *page_size);
+/* The kind of a tablespace that its id alone gives away, or SPACE_TABLE. */
+enum space_kind datafile_kind_by_id(enum flavor flavor, u32 space);
+
+#endif

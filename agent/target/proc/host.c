@@ -1,0 +1,130 @@
+#include <bpf/btf.h>
+#include <linux/capability.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <sys/sysmacros.h>
+#include <sys/utsname.h>
+#include <unistd.h>
+
+#include "target/proc/host.h"
+
+#define KERNEL_BTF "/sys/kernel/btf/vmlinux"
+
+static bool host_has_capability(int capability)
+{
+	struct __user_cap_header_struct header = { .version = _LINUX_CAPABILITY_VERSION_3 };
+	struct __user_cap_data_struct data[_LINUX_CAPABILITY_U32S_3];
+
+	return !syscall(SYS_capget, &header, data) &&
+	       data[CAP_TO_INDEX(capability)].effective & CAP_TO_MASK(capability);
+}
+
+static bool host_file_has(const char *path, const char *text)
+{
+	FILE *file = fopen(path, "re");
+	char line[256];
+	bool has = file && fgets(line, sizeof(line), file) && strstr(line, text);
+
+	if (file)
+		fclose(file);
+	return has;
+}
+
+const struct obstacle *host_check_cpu(void)
+{
+	static const struct obstacle other = {
+		"this CPU is not x86-64",
+		"use the preload library, which sees stalls and page reads"
+	};
+	struct utsname name;
+
+	return uname(&name) || strcmp(name.machine, "x86_64") != 0 ? &other : NULL;
+}
+
+const struct obstacle *host_check_privileges(void)
+{
+	static const struct obstacle lacking = {
+		"this user lacks the privileges for eBPF (root, or CAP_BPF and CAP_PERFMON)",
+		"run it with sudo"
+	};
+	static const struct obstacle nested = {
+		"privileges inside a user namespace do not allow eBPF", "run it as root on the host"
+	};
+
+	if (!host_has_capability(CAP_SYS_ADMIN) &&
+	    !(host_has_capability(CAP_BPF) && host_has_capability(CAP_PERFMON)))
+		return &lacking;
+	return access("/proc/self/uid_map", R_OK) ||
+			       host_file_has("/proc/self/uid_map", "4294967295")
+		       ? NULL
+		       : &nested;
+}
+
+const struct obstacle *host_check_btf(void)
+{
+	static const struct obstacle missing = {
+		"this kernel has no BTF (" KERNEL_BTF ")",
+		"boot Linux 5.10 or later with CONFIG_DEBUG_INFO_BTF, and mount /sys"
+	};
+
+	return access(KERNEL_BTF, R_OK) ? &missing : NULL;
+}
+
+const struct obstacle *host_check_lockdown(void)
+{
+	static const struct obstacle locked = {
+		"kernel lockdown is set to confidentiality, which forbids tracing",
+		"boot with lockdown=integrity"
+	};
+
+	return host_file_has("/sys/kernel/security/lockdown", "[confidentiality]") ? &locked : NULL;
+}
+
+const struct obstacle *host_check_uprobes(void)
+{
+	static const struct obstacle missing = { "this kernel has no uprobes",
+						 "boot one with CONFIG_UPROBE_EVENTS" };
+
+	return access("/sys/bus/event_source/devices/uprobe/type", R_OK) ? &missing : NULL;
+}
+
+const struct obstacle *host_check_bpf(void)
+{
+	const struct obstacle *obstacles[] = { host_check_privileges(), host_check_cpu(),
+					       host_check_btf(), host_check_lockdown() };
+
+	for (size_t i = 0; i < ARRAY_SIZE(obstacles); i++) {
+		if (obstacles[i])
+			return obstacles[i];
+	}
+	return NULL;
+}
+
+bool host_traces_sends(void)
+{
+	struct btf *btf = getenv("INNOSCOPE_OLD_KERNEL") || host_check_btf()
+				  ? NULL
+				  : btf__parse_raw(KERNEL_BTF);
+	bool has = btf &&
+		   btf__find_by_name_kind(btf, "btf_trace_sock_send_length", BTF_KIND_TYPEDEF) > 0;
+
+	btf__free(btf);
+	return has;
+}
+
+bool host_is_solid_state(const struct process *server)
+{
+	char disk[64], partition[64];
+	struct stat st;
+
+	if (fstatat(server->dir_fd, "cwd", &st, 0))
+		return false;
+	snprintf(disk, sizeof(disk), "/sys/dev/block/%u:%u/queue/rotational", major(st.st_dev),
+		 minor(st.st_dev));
+	snprintf(partition, sizeof(partition), "/sys/dev/block/%u:%u/../queue/rotational",
+		 major(st.st_dev), minor(st.st_dev));
+	return host_file_has(disk, "0") || host_file_has(partition, "0");
+}

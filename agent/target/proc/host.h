@@ -1,0 +1,26 @@
+/* What this host and this user allow, looked up without loading anything. */
+#ifndef TARGET_PROC_HOST_H
+#define TARGET_PROC_HOST_H
+
+#include "target/proc/process.h"
+
+/* A reason that something cannot work, and how to mend it. */
+struct obstacle {
+	const char *what;
+	const char *mend;
+};
+
+/* Each returns NULL if nothing is in the way. */
+const struct obstacle *host_check_cpu(void);
+const struct obstacle *host_check_privileges(void);
+const struct obstacle *host_check_btf(void);
+const struct obstacle *host_check_lockdown(void);
+const struct obstacle *host_check_uprobes(void);
+/* The first that stands in the way of eBPF as a whole. */
+const struct obstacle *host_check_bpf(void);
+/* Whether the kernel has a tracepoint on sends, as from 6.3. */
+bool host_traces_sends(void);
+/* Whether the server's data directory is on a disk that says it does not rotate. */
+bool host_is_solid_state(const struct process *server);
+
+#endif

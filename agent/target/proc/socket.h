@@ -1,0 +1,37 @@
+/* A server's sockets as the kernel's sock_diag shows them. It never touches the sockets. */
+#ifndef TARGET_PROC_SOCKET_H
+#define TARGET_PROC_SOCKET_H
+
+#include <linux/inet_diag.h>
+
+#include "event/stream.h"
+#include "target/proc/process.h"
+#include "util/map.h"
+
+struct socket_diag {
+	int fds[2]; /* in the server's network namespace and, if that is another, in ours */
+	struct map addresses; /* of TCP sockets by inode, as last listed */
+	u64 listed_us;
+};
+
+struct socket_view {
+	struct ev_socket state;
+	u64 peer_inode; /* 0 unless the other end is on this host */
+	char address[sizeof(((struct ev_peer *)0)->address)];
+};
+
+/* Returns false if the server's network namespace is closed to us. */
+bool socket_diag_open(struct socket_diag *diag, const struct process *process);
+void socket_diag_close(struct socket_diag *diag);
+/* Fills in all but the header and the timeout. False if there is no such socket. */
+bool socket_look(struct socket_diag *diag, u64 inode, struct socket_view *view);
+
+struct socket_owner {
+	u32 pid;
+	char program[16];
+};
+
+/* @owners maps inodes to zeroed struct socket_owner, which this fills in from every process. */
+void socket_find_owners(const struct map *owners, pid_t except);
+
+#endif

@@ -1,0 +1,247 @@
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "analysis/explain/finding.h"
+#include "view/top/frame.h"
+#include "util/mem.h"
+
+#define HEADLINE_US  (10 * USEC_PER_SEC)
+#define STALL_ROW_US (60 * USEC_PER_SEC)
+/* Walking a large list is dear, and a change of less than a cell would not show. */
+#define SMALL_LIST 65536
+
+/* A table keeps its number, and so its colour, for as long as it is among the largest. */
+static void maker_seat_tables(struct frame_maker *maker, struct analysis *analysis)
+{
+	struct residents *tables, seats[FRAME_TABLES + 1] = { 0 };
+	size_t count = census_tables(analysis, &tables), top = MIN(count, FRAME_TABLES);
+
+	for (size_t i = 0; i < top; i++) {
+		for (size_t seat = 0; seat < FRAME_TABLES; seat++) {
+			if (tables[i].table && maker->tables[seat].table == tables[i].table) {
+				seats[seat] = tables[i];
+				tables[i].table = NULL;
+			}
+		}
+	}
+	for (size_t i = 0, seat = 0; i < top; i++) {
+		while (tables[i].table && seats[seat].table)
+			seat++;
+		if (tables[i].table)
+			seats[seat] = tables[i];
+	}
+	for (size_t i = top; i < count; i++)
+		seats[FRAME_TABLES] =
+			(struct residents){ "others", seats[FRAME_TABLES].young + tables[i].young,
+					    seats[FRAME_TABLES].old + tables[i].old };
+	memcpy(maker->tables, seats, sizeof(seats));
+	free(tables);
+}
+
+struct strip_votes {
+	u32 votes[STRIP_CELLS][FRAME_TABLES + 1];
+	u64 young, capacity;
+	bool has_old;
+};
+
+/* Instances are laid over each other: their lists move in step. */
+static void strip_add(struct strip_votes *strip, const struct frame_maker *maker,
+		      struct names *names, const struct list *list, u32 capacity)
+{
+	u32 space = 0, seat = FRAME_TABLES + 1;
+	u64 position = 0;
+
+	capacity = MAX(MAX(capacity, list->len), 1);
+	for (u32 node = list->nodes[0].next; node; node = list->nodes[node].next) {
+		if (seat > FRAME_TABLES || PAGE_SPACE(list->nodes[node].page) != space) {
+			const char *table;
+
+			space = PAGE_SPACE(list->nodes[node].page);
+			table = names_table(names, space);
+			for (seat = 0; seat < FRAME_TABLES && maker->tables[seat].table != table;)
+				seat++;
+		}
+		strip->votes[position++ * STRIP_CELLS / capacity][seat]++;
+	}
+	strip->young += list->len - list->old_len;
+	strip->capacity += capacity;
+	strip->has_old |= list->old;
+}
+
+static struct strip strip_count(const struct strip_votes *votes)
+{
+	struct strip strip = { .known = votes->capacity };
+
+	if (votes->has_old)
+		strip.midpoint = votes->young * STRIP_CELLS / votes->capacity;
+	for (int cell = 0; cell < STRIP_CELLS; cell++) {
+		u8 most = 0;
+
+		for (u8 seat = 1; seat <= FRAME_TABLES; seat++)
+			most = votes->votes[cell][seat] > votes->votes[cell][most] ? seat : most;
+		strip.cells[cell] = votes->votes[cell][most] ? most : CELL_FREE;
+	}
+	return strip;
+}
+
+static void maker_draw_strips(struct frame_maker *maker, struct analysis *analysis)
+{
+	const struct mirror *mirror = &analysis->churn.mirror;
+	const struct shadow *shadow = &analysis->shadow;
+	u64 changes = mirror->changes + shadow->accesses,
+	    pages = (u64)mirror->instances * mirror->capacity;
+	/* The end of a recording stops the model, but leaves its lists as they were. */
+	bool modelled = shadow->running || (analysis->ended && shadow->traced && shadow->accesses);
+	struct strip_votes votes = { 0 };
+
+	if (changes - maker->changes <= (pages > SMALL_LIST ? pages / STRIP_CELLS : 0) &&
+	    modelled == maker->strips[STRIP_MODEL].known)
+		return;
+	maker->changes = changes;
+	maker_seat_tables(maker, analysis);
+	for (u32 i = 0;
+	     i < mirror->instances && analysis->timeline.counters[CTR_LRU_LEN] != UNKNOWN64; i++)
+		strip_add(&votes, maker, &analysis->names, &mirror->lists[i], mirror->capacity);
+	maker->strips[STRIP_SERVER] = strip_count(&votes);
+	for (size_t n = USUAL_AS_IS; n <= USUAL_LRU; n++) {
+		votes = (struct strip_votes){ 0 };
+		for (u32 i = 0; modelled && n < shadow->count && i < shadow->instances; i++) {
+			const struct pool_part *part = &shadow->candidates[n].pool.parts[i];
+
+			strip_add(&votes, maker, &analysis->names, &part->list, part->capacity);
+		}
+		maker->strips[STRIP_MODEL + n] = strip_count(&votes);
+	}
+}
+
+static const char *frame_statement(struct names *names, const char *text, enum thread_kind kind)
+{
+	return names_intern(names,
+			    *text && kind == THREAD_CLIENT ? text : phrase_statement(text, kind).s);
+}
+
+static void frame_add_stalls(struct frame *frame, struct analysis *analysis)
+{
+	struct names *names = &analysis->names;
+	struct judged_stall *list;
+
+	frame->stall_count = stalls_list(&analysis->stalls,
+					 analysis->now_us - MIN(STALL_ROW_US, analysis->now_us),
+					 analysis->now_us, &list);
+	frame->stalls = mem_zalloc(frame->stall_count * sizeof(*frame->stalls));
+	for (size_t i = 0; i < frame->stall_count; i++) {
+		const struct stall_verdict *verdict = &list[i].verdict;
+		const struct stall *stall = list[i].stall;
+
+		frame->stalls[i] = (struct stall_row){
+			.connection_id = stall->connection_id,
+			.statement = frame_statement(names, stall->text, stall->kind),
+			.peer = names_intern(names, phrase_peer(&stall->peer).s),
+			.holding = names_intern(names, phrase_holding(stall).s),
+			.cause = verdict->cause,
+			.ending = stall->ending,
+			.waiting = stall->waiting,
+			.modelled = verdict->modelled,
+			.start_us = stall->start_us,
+			.blocked_us = verdict->blocked_us,
+			.left_us = verdict->left_us,
+			.timeout_us = stall->timeout_us,
+			.waits = stall->waits,
+			.bytes = verdict->bytes,
+			.net_buffer = stall->net_buffer,
+			.socket_bytes = stall->socket_bytes,
+			.peer_unread = stall->progress.samples
+					       ? known32(stall->progress.last.peer_unread)
+					       : UNKNOWN64,
+			.produce_rate = verdict->params.produce_rate,
+			.drain_rate = verdict->params.drain_rate,
+			.prediction = verdict->prediction,
+		};
+	}
+	free(list);
+}
+
+static void frame_add_pool_rows(struct frame *frame, struct analysis *analysis)
+{
+	struct names *names = &analysis->names;
+	const struct shape **shapes;
+	size_t count = census_shapes(analysis, &shapes), rows = 0;
+
+	for (size_t i = 0; i < MIN(count, FRAME_ROWS); i++)
+		frame->readers[i] =
+			(struct reader_row){ frame_statement(names, shapes[i]->text,
+							     shapes[i]->kind),
+					     shapes[i]->connection_id, shapes[i]->pages_read,
+					     shapes[i]->read_ahead, shapes[i]->unused_ahead };
+	free(shapes);
+	for (size_t i = analysis->churn.scan_count; i--;) {
+		const struct scan *scan = analysis->churn.scans[i];
+		const struct tally *victim;
+
+		map_for_each(victim, &scan->victims) {
+			if (rows < FRAME_ROWS)
+				frame->evictions[rows++] =
+					(struct eviction_row){ frame_statement(names, scan->text,
+									       THREAD_CLIENT),
+							       names_table(names, victim->space),
+							       scan->connection_id, victim->pages };
+		}
+	}
+}
+
+static void frame_add_headline(struct frame *frame, struct analysis *analysis)
+{
+	struct findings findings =
+		findings_make(analysis, analysis->now_us - MIN(HEADLINE_US, analysis->now_us));
+	const struct finding *chosen = NULL;
+
+	for (size_t i = 0; i < findings.count; i++) {
+		if (!chosen || findings.items[i].ongoing || !chosen->ongoing)
+			chosen = &findings.items[i];
+	}
+	if (chosen) {
+		frame->headline = mem_strdup(chosen->verdict);
+		frame->trouble = chosen->ongoing;
+	}
+	findings_free(&findings);
+}
+
+struct frame *frame_make(struct frame_maker *maker, struct analysis *analysis,
+			 const struct interval *interval)
+{
+	const struct ev_server *server = &analysis->server;
+	struct frame *frame = mem_zalloc(sizeof(*frame));
+	char text[256];
+
+	snprintf(text, sizeof(text), "%s %.*s, pid %u, %s",
+		 server->client ? server->program : flavor_titles[server->flavor],
+		 (int)strcspn(server->version, "-"), server->version, server->pid,
+		 source_titles[server->source]);
+	*frame = (struct frame){
+		.interval = *interval,
+		.epoch_us = analysis->epoch_us,
+		.server = names_intern(&analysis->names, text),
+		.accesses = analysis->timeline.cover & COVER_ACCESSES,
+		.shed = analysis->shed,
+		.lost_events = analysis->lost_events,
+		.cost = analysis->cost,
+	};
+	if (interval->setting_changed && analysis->mark_count)
+		frame->mark = names_intern(&analysis->names,
+					   analysis->marks[analysis->mark_count - 1].text);
+	maker_draw_strips(maker, analysis);
+	memcpy(frame->strips, maker->strips, sizeof(frame->strips));
+	memcpy(frame->tables, maker->tables, sizeof(frame->tables));
+	frame_add_stalls(frame, analysis);
+	frame_add_pool_rows(frame, analysis);
+	frame_add_headline(frame, analysis);
+	return frame;
+}
+
+void frame_free(struct frame *frame)
+{
+	free(frame->headline);
+	free(frame->stalls);
+	free(frame);
+}

@@ -1,0 +1,78 @@
+/* One second of the dashboard. A frame never changes, and its strings last as long as the analysis.
+ */
+#ifndef VIEW_TOP_FRAME_H
+#define VIEW_TOP_FRAME_H
+
+#include "analysis/pool/residents.h"
+
+#define STRIP_CELLS  240
+#define FRAME_TABLES 6 /* a cell of any other table has this number */
+#define FRAME_ROWS   16
+#define CELL_FREE    0xff
+
+enum strip_kind {
+	STRIP_SERVER,
+	STRIP_MODEL,
+	STRIP_LRU,
+	STRIPS,
+};
+
+/* A pool's capacity from head to tail, each cell given to the table with most pages there. */
+struct strip {
+	bool known;
+	u16 midpoint; /* the first old cell, or 0 */
+	u8 cells[STRIP_CELLS];
+};
+
+struct stall_row {
+	u64 connection_id;
+	const char *statement, *peer, *holding;
+	enum stall_cause cause;
+	enum stall_ending ending;
+	bool waiting, modelled;
+	u64 start_us, blocked_us, left_us, timeout_us;
+	u64 waits, bytes, net_buffer, socket_bytes, peer_unread;
+	double produce_rate, drain_rate;
+	struct send_prediction prediction;
+};
+
+struct reader_row {
+	const char *statement;
+	u64 connection_id;
+	u64 pages_read, read_ahead, unused_ahead;
+};
+
+struct eviction_row {
+	const char *statement, *victim;
+	u64 connection_id, pages;
+};
+
+struct frame {
+	struct interval interval;
+	u64 epoch_us;
+	const char *server;
+	char *headline; /* NULL if all is well */
+	bool trouble, accesses, shed;
+	u64 lost_events;
+	struct ev_cost cost;
+	struct strip strips[STRIPS];
+	struct residents tables[FRAME_TABLES + 1];
+	struct reader_row readers[FRAME_ROWS];
+	struct eviction_row evictions[FRAME_ROWS];
+	const char *mark; /* what changed in this second, or NULL */
+	struct stall_row *stalls;
+	size_t stall_count;
+};
+
+/* Carries the tables' colours, and strips that have hardly changed, from frame to frame. */
+struct frame_maker {
+	struct strip strips[STRIPS];
+	struct residents tables[FRAME_TABLES + 1];
+	u64 changes;
+};
+
+struct frame *frame_make(struct frame_maker *maker, struct analysis *analysis,
+			 const struct interval *interval);
+void frame_free(struct frame *frame);
+
+#endif

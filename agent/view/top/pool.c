@@ -1,0 +1,110 @@
+/* The LRU list as a strip, the models' under it, and who reads and evicts. */
+#include "util/units.h"
+#include "view/top/top.h"
+
+#define LABEL_WIDTH  8
+#define LEGEND_WIDTH 39
+
+/* Letters tell the tables apart where there is no colour. */
+static int draw_cell(int y, int x, u8 cell)
+{
+	if (cell == CELL_FREE)
+		return canvas_text(y, x, 1, INK_DIM, "%s", canvas_glyph("·", "."));
+	if (canvas_has_colour())
+		return canvas_text(y, x, 1, INK_TABLE + cell, "%s",
+				   canvas_glyph("█", (char[]){ (char)('A' + cell), 0 }));
+	return canvas_text(y, x, 1, INK_PLAIN, "%c", 'A' + cell);
+}
+
+static void draw_strip(const struct top *top, const struct frame *frame, enum strip_kind kind,
+		       int y)
+{
+	static const char *const labels[STRIPS] = { "server", "model", "LRU" };
+	const struct strip *strip = &frame->strips[kind];
+	int width = COLS - LABEL_WIDTH - 1;
+
+	canvas_text(y, 1, 0, INK_BOLD, "%s", labels[kind]);
+	if (!strip->known) {
+		canvas_text(y, LABEL_WIDTH, 0, INK_DIM, "%s",
+			    kind == STRIP_SERVER ? "The list could not be read."
+			    : top->live
+				    ? "Press a to trace accesses, which this needs."
+				    : "This needs accesses, which were not traced at this time.");
+		return;
+	}
+	for (int x = 0; x < width; x++)
+		draw_cell(y, LABEL_WIDTH + x,
+			  strip->cells[(2 * x + 1) * STRIP_CELLS / (2 * width)]);
+	if (strip->midpoint)
+		canvas_text(y, LABEL_WIDTH + strip->midpoint * width / STRIP_CELLS, 1, INK_BOLD,
+			    "%s", canvas_glyph("┃", "|"));
+}
+
+static int draw_legend(const struct frame *frame, int y)
+{
+	int columns = MAX(COLS / LEGEND_WIDTH, 1), width = COLS / columns, shown = 0;
+
+	for (u8 seat = 0; seat <= FRAME_TABLES; seat++) {
+		const struct residents *table = &frame->tables[seat];
+		int line = y + shown / columns, x = 1 + shown % columns * width;
+
+		if (!table->table || line >= LINES - 1)
+			continue;
+		draw_cell(line, x, seat);
+		x = canvas_text(line, x + 2, width - 24, INK_PLAIN, "%s", table->table);
+		canvas_text(line, x + 1, 0, INK_DIM, "%s young %s old", units_count(table->young).s,
+			    units_count(table->old).s);
+		shown++;
+	}
+	return y + (shown + columns - 1) / columns;
+}
+
+static int draw_readers(const struct frame *frame, int y, int bottom)
+{
+	canvas_fill(y, INK_BAR);
+	canvas_text(y++, 0, 0, INK_BAR, "%11s %9s %8s %6s  %s", "Pages read", "ahead", "unused",
+		    "conn", "statement");
+	for (const struct reader_row *row = frame->readers;
+	     y < bottom && row < frame->readers + FRAME_ROWS && row->statement; row++)
+		canvas_text(y++, 0, 0, INK_PLAIN, "%11s %9s %8s %6s  %s",
+			    units_count(row->pages_read).s, units_count(row->read_ahead).s,
+			    units_count(row->unused_ahead).s,
+			    row->connection_id == UNKNOWN64 ? "-" : units_id(row->connection_id).s,
+			    row->statement);
+	return y;
+}
+
+static void draw_evictions(const struct frame *frame, int y)
+{
+	canvas_fill(y, INK_BAR);
+	canvas_text(y++, 0, 0, INK_BAR, "%11s %-18s %6s  %s", "Read again", "of table", "conn",
+		    "evicted by");
+	if (!frame->evictions[0].statement && y < LINES - 1)
+		canvas_text(y, 1, 0, INK_DIM,
+			    "No scan has lately pushed out pages that others missed.");
+	for (const struct eviction_row *row = frame->evictions;
+	     y < LINES - 1 && row < frame->evictions + FRAME_ROWS && row->statement; row++, y++) {
+		canvas_text(y, 0, 0, INK_PLAIN, "%11s", units_count(row->pages).s);
+		canvas_text(y, 12, 18, INK_PLAIN, "%s", row->victim);
+		canvas_text(y, 31, 0, INK_PLAIN, "%6s  %s", units_id(row->connection_id).s,
+			    row->statement);
+	}
+}
+
+void top_draw_pool(const struct top *top, const struct frame *frame)
+{
+	int y = TOP_BODY, tall = LINES >= 34;
+
+	canvas_text(y, LABEL_WIDTH, 0, INK_DIM, "head (young)");
+	canvas_text(y++, COLS - 37, 0, INK_DIM, "%s midpoint, then old to tail; %s free",
+		    canvas_glyph("┃", "|"), canvas_glyph("·", "."));
+	for (int kind = 0; kind < STRIPS; kind++) {
+		draw_strip(top, frame, kind, y);
+		y += 1 + (LINES >= 24);
+	}
+	y = draw_legend(frame, y) + tall;
+	if (y + 4 > LINES - 1)
+		return;
+	y = draw_readers(frame, y, y + (LINES - 1 - y) * 3 / 5);
+	draw_evictions(frame, y + tall);
+}
