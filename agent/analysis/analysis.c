@@ -52,13 +52,13 @@ struct analysis *analysis_new(const struct analysis_options *options)
 
 	analysis->options = *options;
 	memset(analysis->setting, 0xff, sizeof(analysis->setting));
-	churn_init(&analysis->churn, &analysis->names);
+	blame_init(&analysis->blame, &analysis->names);
 	timeline_init(&analysis->timeline);
-	shadow_init(&analysis->shadow, &analysis->names, options->candidates,
+	runner_init(&analysis->runner, &analysis->names, options->candidates,
 		    options->candidate_count, options->threads);
 	analysis->drops.keep = options->endless ? KEEP_DROPS_ENDLESS : KEEP_DROPS;
 	drops_break(&analysis->drops);
-	analysis->stalls = (struct stalls){
+	analysis->stalls = (struct tracker){
 		.names = &analysis->names,
 		.keep = options->endless ? KEEP_STALLS_ENDLESS : KEEP_STALLS,
 		.net_buffer = UNKNOWN64,
@@ -82,10 +82,10 @@ void analysis_free(struct analysis *analysis)
 {
 	if (!analysis)
 		return;
-	stalls_free(&analysis->stalls);
+	tracker_free(&analysis->stalls);
 	drops_free(&analysis->drops);
-	churn_free(&analysis->churn);
-	shadow_free(&analysis->shadow);
+	blame_free(&analysis->blame);
+	runner_free(&analysis->runner);
 	names_free(&analysis->names);
 	analysis_forget_marks(analysis, analysis->mark_count);
 	free(analysis->marks);
@@ -116,26 +116,26 @@ static struct pool_counts counts_since(const struct pool_counts *now,
 static void analysis_close_interval(struct analysis *analysis)
 {
 	struct interval interval = timeline_close(&analysis->timeline, analysis->now_us);
-	struct shadow *shadow = &analysis->shadow;
+	struct model_runner *runner = &analysis->runner;
 	u64 wall_us = analysis->epoch_us + interval.start_us;
-	struct drop_context context = { &analysis->churn, analysis->setting,
+	struct drop_context context = { &analysis->blame, analysis->setting,
 					wall_us - MIN(analysis->server.started_epoch_us, wall_us) };
 
-	shadow_flush(shadow, analysis->now_us);
-	if (shadow->count) {
+	runner_flush(runner, analysis->now_us);
+	if (runner->count) {
 		/* A model that ran for part of the interval cannot be compared over all of it. */
-		if (10 * (shadow->ran_us - analysis->ran_before_us) >=
+		if (10 * (runner->ran_us - analysis->ran_before_us) >=
 			    9 * (interval.end_us - interval.start_us) &&
-		    shadow->ran_us > analysis->ran_before_us)
-			interval.model = counts_since(&shadow->candidates->pool.counts,
+		    runner->ran_us > analysis->ran_before_us)
+			interval.model = counts_since(&runner->candidates->pool.counts,
 						      &analysis->model_before);
-		analysis->model_before = shadow->candidates->pool.counts;
-		analysis->ran_before_us = shadow->ran_us;
+		analysis->model_before = runner->candidates->pool.counts;
+		analysis->ran_before_us = runner->ran_us;
 	}
-	interval.blocked = stalls_count_blocked(&analysis->stalls, analysis->now_us);
+	interval.blocked = tracker_count_blocked(&analysis->stalls, analysis->now_us);
 	interval.lossy |= analysis->shed != 0;
 	drops_interval(&analysis->drops, &interval, &context);
-	churn_next_interval(&analysis->churn, analysis->now_us);
+	blame_next_interval(&analysis->blame, analysis->now_us);
 	if (!analysis->counting || interval.end_us == interval.start_us)
 		return;
 	if (!analysis->options.endless)
@@ -152,9 +152,9 @@ static void analysis_start_counting(struct analysis *analysis, u64 now_us)
 		if (!analysis->ended)
 			analysis_close_interval(analysis);
 		timeline_forget_totals(&analysis->timeline);
-		shadow_forget_counts(&analysis->shadow);
+		runner_forget_counts(&analysis->runner);
 		drops_forget_before(&analysis->drops, analysis->start_us);
-		stalls_forget_ended(&analysis->stalls);
+		tracker_forget_ended(&analysis->stalls);
 		analysis_forget_marks(analysis, analysis->mark_count);
 		for (size_t i = 0; i < analysis->names.shape_count; i++) {
 			struct shape *shape = analysis->names.shape_list[i];
@@ -165,7 +165,7 @@ static void analysis_start_counting(struct analysis *analysis, u64 now_us)
 	analysis->model_before = (struct pool_counts){ 0 };
 	analysis->cost_total = (struct ev_cost){ 0 };
 	analysis->events = analysis->lost_events = analysis->ran_before_us = analysis->shed_us = 0;
-	analysis->damaged_places = analysis->churn.unused_ahead = 0;
+	analysis->damaged_places = analysis->blame.unused_ahead = 0;
 	analysis->damage_uncounted = analysis->cut_short = false;
 	analysis->ever_shed = analysis->shed;
 	analysis->shed_since_us = analysis->start_us;
@@ -180,7 +180,7 @@ static void analysis_server(struct analysis *analysis, const struct ev_server *s
 			      server->started_epoch_us - before->started_epoch_us + SAME_START_US >
 				      2 * SAME_START_US)) {
 		analysis_mark(analysis, mem_printf("the server restarted, as pid %u", server->pid));
-		churn_restart(&analysis->churn);
+		blame_restart(&analysis->blame);
 	}
 	analysis->server = *server;
 }
@@ -325,7 +325,7 @@ int analysis_put(void *ctx, const struct ev_header *ev)
 	if (!event_is_page(ev)) {
 		analysis_take(analysis, ev);
 		names_put(&analysis->names, ev);
-		stalls_put(&analysis->stalls, ev);
+		tracker_put(&analysis->stalls, ev);
 	} else if (ev->type == EV_PAGE_READ && analysis->options.connection_id) {
 		analysis->asked_reads +=
 			names_statement(&analysis->names, ev->tid)->connection_id ==
@@ -333,10 +333,10 @@ int analysis_put(void *ctx, const struct ev_header *ev)
 	}
 	if (ev->type != EV_PAGE_ACCESS) {
 		timeline_put(&analysis->timeline, ev);
-		churn_put(&analysis->churn, ev);
+		blame_put(&analysis->blame, ev);
 	}
-	if (analysis->shadow.count)
-		shadow_put(&analysis->shadow, ev);
+	if (analysis->runner.count)
+		runner_put(&analysis->runner, ev);
 	/* Ending an interval at a sample of the counters makes the two cover the same time. */
 	if (ends || ((ev->type == EV_COUNTERS || ev->type == EV_CLIENT) &&
 		     ev->ts_us / INTERVAL_US > analysis->timeline.open.start_us / INTERVAL_US))

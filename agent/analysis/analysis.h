@@ -30,11 +30,11 @@ struct mark {
 struct analysis {
 	struct analysis_options options;
 	struct names names;
-	struct churn churn;
+	struct blame blame;
 	struct timeline timeline;
 	struct drops drops;
-	struct stalls stalls;
-	struct shadow shadow;
+	struct tracker stalls;
+	struct model_runner runner;
 
 	struct ev_server server; /* its len is 0 until there is one */
 	u64 setting[SET_COUNT];

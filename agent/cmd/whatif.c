@@ -36,7 +36,7 @@ static int whatif_start(struct whatif *whatif, const struct options *options, u6
 static int whatif_read_trace(struct whatif *whatif, const struct options *options)
 {
 	int fd = open(options->file, O_RDONLY | O_CLOEXEC);
-	struct shadow *shadow = &whatif->analysis->shadow;
+	struct model_runner *runner = &whatif->analysis->runner;
 	struct pump progress = { .options = options };
 	struct trace_reader reader;
 	u64 setting[SET_COUNT];
@@ -48,10 +48,10 @@ static int whatif_read_trace(struct whatif *whatif, const struct options *option
 	setting[SET_POOL_PAGES] = TRACE_POOL_PAGES;
 	setting[SET_OLD_BLOCKS_PCT] = 37;
 	setting[SET_OLD_BLOCKS_TIME_MS] = 1000;
-	shadow_start_empty(shadow, setting);
+	runner_start_empty(runner, setting);
 	count = trace_open(&reader, fd, options->file);
-	while (count >= 0 && (count = trace_read(&reader, shadow->batch, SHADOW_BATCH)) > 0) {
-		shadow_run(shadow, count);
+	while (count >= 0 && (count = trace_read(&reader, runner->batch, RUNNER_BATCH)) > 0) {
+		runner_run(runner, count);
 		pump_show_progress(&progress, MIN((double)reader.done / (double)reader.size, 0.99));
 	}
 	pump_show_progress(&progress, 1);

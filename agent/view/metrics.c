@@ -57,7 +57,7 @@ static void print_stalls(const struct analysis *analysis, FILE *out)
 {
 	u64 blocked[STALL_CAUSES] = { 0 }, longest_us = 0, left_us = UNKNOWN64, waiters = UNKNOWN64;
 	struct judged_stall *list;
-	size_t count = stalls_list(&analysis->stalls, UNKNOWN64, analysis->now_us, &list);
+	size_t count = tracker_list(&analysis->stalls, UNKNOWN64, analysis->now_us, &list);
 
 	for (size_t i = 0; i < count; i++) {
 		blocked[list[i].verdict.cause]++;

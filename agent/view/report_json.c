@@ -93,12 +93,12 @@ static json_t *intervals_json(const struct analysis *analysis)
 static json_t *pool_json(struct analysis *analysis)
 {
 	struct pool_counts observed = timeline_totals(&analysis->timeline);
-	const struct shadow *shadow = &analysis->shadow;
+	const struct model_runner *runner = &analysis->runner;
 	json_t *tables = json_array(), *statements = json_array();
 	bool listed = analysis->timeline.counters[CTR_LRU_LEN] != UNKNOWN64;
 	struct residents *residents;
 	const struct shape **shapes;
-	size_t count = census_tables(analysis, &residents);
+	size_t count = residents_list(analysis, &residents);
 
 	for (size_t i = 0; listed && i < MIN(count, LISTED_MAX); i++)
 		json_array_append_new(
@@ -106,7 +106,7 @@ static json_t *pool_json(struct analysis *analysis)
 					  "young_pages", json_count(residents[i].young),
 					  "old_pages", json_count(residents[i].old)));
 	free(residents);
-	count = census_shapes(analysis, &shapes);
+	count = shapes_by_reads(analysis, &shapes);
 	for (size_t i = 0; i < MIN(count, LISTED_MAX); i++)
 		json_array_append_new(
 			statements,
@@ -121,11 +121,11 @@ static json_t *pool_json(struct analysis *analysis)
 	free(shapes);
 	return json_pack(
 		"{so so so so so so so}", "observed", counts_json(&observed), "model",
-		shadow->ran_us ? counts_json(&shadow->candidates->pool.counts) : json_null(),
+		runner->ran_us ? counts_json(&runner->candidates->pool.counts) : json_null(),
 		"modelled",
-		shadow->ran_us ? json_pack("{so so so}", "seconds", json_seconds(shadow->ran_us),
-					   "accesses", json_count(shadow->accesses), "observed",
-					   counts_json(&shadow->observed))
+		runner->ran_us ? json_pack("{so so so}", "seconds", json_seconds(runner->ran_us),
+					   "accesses", json_count(runner->accesses), "observed",
+					   counts_json(&runner->observed))
 			       : json_null(),
 		"hit_rate",
 		json_ratio(hit_rate(observed.pages_read,
@@ -205,7 +205,7 @@ static json_t *stall_json(const struct stall *stall, const struct stall_verdict 
 static json_t *stalls_json(const struct analysis *analysis)
 {
 	struct judged_stall *list;
-	size_t count = stalls_list(&analysis->stalls, 0, analysis->now_us, &list);
+	size_t count = tracker_list(&analysis->stalls, 0, analysis->now_us, &list);
 	json_t *array = json_array();
 
 	for (size_t i = 0; i < count; i++)

@@ -41,7 +41,7 @@ struct lines report_caveats(const struct analysis *analysis)
 			&lines,
 			"Some probes were off for %s to hold the overhead budget. Totals come from the server's counters, or are unknown.",
 			units_duration(analysis->shed_us).s);
-	if (analysis->shadow.unsound)
+	if (analysis->runner.unsound)
 		lines_add(
 			&lines,
 			"Far more pages were read than the probes saw accessed, as when the pool is being loaded or this build hides its accesses. The model leaves that time out.");
@@ -122,7 +122,7 @@ static void print_capture(const struct analysis *analysis, FILE *out)
 static void print_stalls(const struct analysis *analysis, FILE *out)
 {
 	struct judged_stall *list;
-	size_t count = stalls_list(&analysis->stalls, 0, analysis->now_us, &list);
+	size_t count = tracker_list(&analysis->stalls, 0, analysis->now_us, &list);
 
 	if (count)
 		fprintf(out, "\n%-10s %9s %9s %6s %10s  %-14s  %-7s  %s\n", "Connection", "blocked",
@@ -166,10 +166,10 @@ static void print_count(FILE *out, const char *name, u64 observed, u64 traced, u
 
 static void print_counts(const struct analysis *analysis, FILE *out)
 {
-	const struct shadow *shadow = &analysis->shadow;
-	const struct pool_counts *model = shadow->ran_us ? &shadow->candidates->pool.counts
+	const struct model_runner *runner = &analysis->runner;
+	const struct pool_counts *model = runner->ran_us ? &runner->candidates->pool.counts
 							 : &counts_unknown,
-				 *traced = &shadow->observed;
+				 *traced = &runner->observed;
 	struct pool_counts all = timeline_totals(&analysis->timeline);
 	const u64 *setting = analysis->setting;
 
@@ -182,7 +182,7 @@ static void print_counts(const struct analysis *analysis, FILE *out)
 			hit_rate(all.pages_read, analysis->timeline.counted_in_all[CTR_REQUESTS]))
 			.s);
 	fprintf(out, "%-22s %12s%s\n", "", "server",
-		shadow->ran_us ? " while traced        model    error" : "");
+		runner->ran_us ? " while traced        model    error" : "");
 	print_count(out, "pages read", all.pages_read, traced->pages_read, model->pages_read);
 	print_count(out, "  on demand", all.demand_reads, traced->demand_reads,
 		    model->demand_reads);
@@ -192,14 +192,14 @@ static void print_counts(const struct analysis *analysis, FILE *out)
 	print_count(out, "  from the old region", all.made_young, traced->made_young,
 		    model->made_young);
 	print_count(out, "evictions", all.evictions, traced->evictions, model->evictions);
-	if (!shadow->ran_us && analysis->server.source == SOURCE_EBPF)
+	if (!runner->ran_us && analysis->server.source == SOURCE_EBPF)
 		fputs("The model of the pool needs every access: record with --accesses.\n", out);
 }
 
 static void print_timeline(const struct analysis *analysis, FILE *out)
 {
 	size_t step = (analysis->interval_count + TIMELINE_ROWS - 1) / TIMELINE_ROWS;
-	bool modelled = analysis->shadow.ran_us;
+	bool modelled = analysis->runner.ran_us;
 
 	fprintf(out, "\n%9s %9s %9s %9s %9s %7s%s\n", "From", "hit rate", "demand", "ahead",
 		"young", "blocked", modelled ? "   model: demand    error     young    error" : "");
@@ -230,11 +230,11 @@ static void print_timeline(const struct analysis *analysis, FILE *out)
 	}
 }
 
-static void print_census(struct analysis *analysis, FILE *out)
+static void print_residents(struct analysis *analysis, FILE *out)
 {
 	struct residents *tables;
 	const struct shape **shapes;
-	size_t count = census_shapes(analysis, &shapes);
+	size_t count = shapes_by_reads(analysis, &shapes);
 
 	if (count)
 		fprintf(out, "\n%10s %9s %9s  %s\n", "Pages read", "ahead", "unused", "statement");
@@ -248,7 +248,7 @@ static void print_census(struct analysis *analysis, FILE *out)
 		print_last_cell(out, phrase_statement(shapes[i]->text, shapes[i]->kind).s, 65);
 	}
 	free(shapes);
-	count = census_tables(analysis, &tables);
+	count = residents_list(analysis, &tables);
 	if (analysis->timeline.counters[CTR_LRU_LEN] == UNKNOWN64)
 		count = 0;
 	if (count)
@@ -273,5 +273,5 @@ void report_print_text(struct analysis *analysis, FILE *out)
 	print_stalls(analysis, out);
 	print_counts(analysis, out);
 	print_timeline(analysis, out);
-	print_census(analysis, out);
+	print_residents(analysis, out);
 }

@@ -93,14 +93,14 @@ static void print_best(const struct whatif *whatif, FILE *out)
 
 static void print_basis(const struct whatif *whatif, FILE *out)
 {
-	const struct shadow *shadow = &whatif->analysis->shadow;
+	const struct model_runner *runner = &whatif->analysis->runner;
 	u64 happened = whatif->observed.pages_read;
 
 	if (whatif->today.pages_read == UNKNOWN64) {
 		print_wrapped(
 			out, "",
 			"A trace of %s requests, each for one page, into a pool that starts empty.",
-			units_count(shadow->accesses).s);
+			units_count(runner->accesses).s);
 		return;
 	}
 	print_best(whatif, out);
@@ -108,7 +108,7 @@ static void print_basis(const struct whatif *whatif, FILE *out)
 		print_wrapped(
 			out, "",
 			"The model replayed %s accesses over %s. At today's settings it reads %s pages and the server read %s, an error of %+.1f%%. A larger pool starts with only what today's held.",
-			units_count(shadow->accesses).s, units_duration(shadow->ran_us).s,
+			units_count(runner->accesses).s, units_duration(runner->ran_us).s,
 			units_count(whatif->today.pages_read).s, units_count(happened).s,
 			happened ? 100 * (row_ratio(whatif, &whatif->today) - 1) : 0);
 	else
@@ -163,7 +163,7 @@ void whatif_print_text(const struct whatif *whatif, FILE *out)
 	const struct analysis *analysis = whatif->analysis;
 	struct lines caveats = report_caveats(analysis);
 	struct judged_stall *stalls;
-	size_t count = stalls_list(&analysis->stalls, 0, analysis->now_us, &stalls);
+	size_t count = tracker_list(&analysis->stalls, 0, analysis->now_us, &stalls);
 
 	if (whatif->row_count) {
 		print_basis(whatif, out);
@@ -230,7 +230,7 @@ void whatif_print_json(const struct whatif *whatif, FILE *out)
 	const struct analysis *analysis = whatif->analysis;
 	json_t *rows = json_array(), *changes = json_array();
 	struct judged_stall *stalls;
-	size_t count = stalls_list(&analysis->stalls, 0, analysis->now_us, &stalls);
+	size_t count = tracker_list(&analysis->stalls, 0, analysis->now_us, &stalls);
 
 	for (size_t i = 0; i < whatif->row_count; i++)
 		json_array_append_new(rows, row_json(whatif, &whatif->rows[i]));

@@ -131,7 +131,7 @@ static void explain_way_in(struct finding *finding, const struct drop *drop,
 }
 
 /* The model ran over the whole capture, so this speaks of that. */
-static void explain_counterfactual(struct finding *finding, const struct shadow *shadow)
+static void explain_counterfactual(struct finding *finding, const struct model_runner *runner)
 {
 	static const char *const changes[USUAL_POOLS] = {
 		[USUAL_LRU] = "plain LRU",
@@ -141,9 +141,9 @@ static void explain_counterfactual(struct finding *finding, const struct shadow 
 	};
 
 	for (size_t i = USUAL_LRU;
-	     shadow->count == USUAL_POOLS && shadow->accesses && i < USUAL_POOLS; i++) {
-		u64 as_is = shadow->candidates[USUAL_AS_IS].pool.counts.demand_reads,
-		    reads = shadow->candidates[i].pool.counts.demand_reads;
+	     runner->count == USUAL_POOLS && runner->accesses && i < USUAL_POOLS; i++) {
+		u64 as_is = runner->candidates[USUAL_AS_IS].pool.counts.demand_reads,
+		    reads = runner->candidates[i].pool.counts.demand_reads;
 
 		if (i != USUAL_LRU && reads * 10 < as_is * 9)
 			lines_add(
@@ -158,7 +158,7 @@ static struct finding *explain_pollution(struct findings *findings, struct analy
 					 const struct drop_verdict *verdict)
 {
 	const struct scan *scan = verdict->culprit;
-	const struct churn *churn = &analysis->churn;
+	const struct blame *blame = &analysis->blame;
 	struct finding *finding =
 		finding_add(findings, "drop", drop_cause_names[verdict->cause],
 			    "%s %s %s and pushed out pages%s %s: others had to read %s again.",
@@ -174,14 +174,14 @@ static struct finding *explain_pollution(struct findings *findings, struct analy
 	     verdict->victim_count > 1 && i < MIN(verdict->victim_count, VICTIMS_SHOWN); i++)
 		lines_add(&finding->evidence, "%s lost %s pages.", verdict->victims[i].table,
 			  units_count(verdict->victims[i].pages).s);
-	if (churn->timed_reads)
+	if (blame->timed_reads)
 		lines_add(
 			&finding->evidence,
 			"The re-reads cost about %s of waiting (an estimate, from %s timed reads of %s each).",
-			units_duration(scan->victim_demand * (churn->timed_us / churn->timed_reads))
+			units_duration(scan->victim_demand * (blame->timed_us / blame->timed_reads))
 				.s,
-			units_count(churn->timed_reads).s,
-			units_duration(churn->timed_us / churn->timed_reads).s);
+			units_count(blame->timed_reads).s,
+			units_duration(blame->timed_us / blame->timed_reads).s);
 	explain_way_in(finding, drop, scan);
 	lines_add(&finding->advice, "Give the statement an index, or run it on a replica.");
 	return finding;
@@ -293,7 +293,7 @@ void explain_drops(struct findings *findings, struct analysis *analysis, u64 sin
 		finding->start_us = verdict.start_us;
 		finding->end_us = verdict.end_us;
 		finding->ongoing = verdict.end_us == analysis->now_us;
-		explain_counterfactual(finding, &analysis->shadow);
+		explain_counterfactual(finding, &analysis->runner);
 		free(verdict.victims);
 	}
 	explain_steady(findings, analysis);

@@ -148,7 +148,7 @@ static const char *asked_doing(const struct ev_process *process, const char **ca
 static bool asked_has_stalled(const struct analysis *analysis)
 {
 	struct judged_stall *list;
-	size_t count = stalls_list(&analysis->stalls, 0, analysis->now_us, &list);
+	size_t count = tracker_list(&analysis->stalls, 0, analysis->now_us, &list);
 	bool stalled = false;
 
 	for (size_t i = 0; i < count; i++)

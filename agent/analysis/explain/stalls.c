@@ -331,7 +331,7 @@ static void group_finish(struct findings *findings, struct group *group)
 void explain_stalls(struct findings *findings, struct analysis *analysis, u64 since_us)
 {
 	struct judged_stall *list;
-	size_t count = stalls_list(&analysis->stalls, since_us, analysis->now_us, &list);
+	size_t count = tracker_list(&analysis->stalls, since_us, analysis->now_us, &list);
 	struct map groups = { 0 };
 	struct group *group;
 

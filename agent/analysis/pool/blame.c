@@ -18,10 +18,10 @@
 #define BLAME_LEAD	16
 #define LEAD_POOL_SHARE 8
 
-static u64 churn_scan_pages(const struct churn *churn)
+static u64 blame_scan_pages(const struct blame *blame)
 {
-	return MAX(MIN(churn->pool_pages / SCAN_POOL_SHARE,
-		       churn->pool_pages == UNKNOWN64 ? 2048 : SCAN_PAGES),
+	return MAX(MIN(blame->pool_pages / SCAN_POOL_SHARE,
+		       blame->pool_pages == UNKNOWN64 ? 2048 : SCAN_PAGES),
 		   SCAN_PAGES_MIN);
 }
 
@@ -36,42 +36,43 @@ static void vote(u32 *leader, u32 *lead, u32 candidate, u32 lead_max)
 }
 
 /* The statement that answers for this page's leaving, or 0. */
-static u32 churn_blame(const struct churn *churn, const struct list_node *node)
+static u32 blame_pusher(const struct blame *blame, const struct list_node *node)
 {
-	if (churn->cover & COVER_EVICTIONS)
-		return churn->lead >= BLAME_LEAD ? churn->leader : 0;
+	if (blame->cover & COVER_EVICTIONS)
+		return blame->lead >= BLAME_LEAD ? blame->leader : 0;
 	/* It left unseen, some time after it came: a scan since then is the likely cause. */
-	if (churn->lead >= BLAME_LEAD && map_get(&churn->by_serial, churn->leader))
-		return churn->leader;
-	return node->mark < churn->last_scan_serial ? churn->last_scan_serial : 0;
+	if (blame->lead >= BLAME_LEAD && map_get(&blame->by_serial, blame->leader))
+		return blame->leader;
+	return node->mark < blame->last_scan_serial ? blame->last_scan_serial : 0;
 }
 
-static void churn_left(void *ctx, const struct list_node *node, bool unused)
+static void blame_left(void *ctx, const struct list_node *node, bool unused)
 {
-	struct churn *churn = ctx;
-	u32 blame = churn_blame(churn, node);
-	struct scan *owner = node->mark ? map_get(&churn->by_serial, node->mark) : NULL;
-	struct scan *pusher = blame ? map_get(&churn->by_serial, blame) : NULL;
+	struct blame *blame = ctx;
+	u32 pusher_serial = blame_pusher(blame, node);
+	struct scan *owner = node->mark ? map_get(&blame->by_serial, node->mark) : NULL;
+	struct scan *pusher = pusher_serial ? map_get(&blame->by_serial, pusher_serial) : NULL;
 
 	if (unused && node->stamp & MIRROR_AHEAD) {
-		churn->unused_ahead++;
-		churn->names->shape_list[node->stamp % SHAPES_MAX]->unused_ahead++;
+		blame->unused_ahead++;
+		blame->names->shape_list[node->stamp % SHAPES_MAX]->unused_ahead++;
 		if (owner)
 			owner->unused_ahead++;
 	}
 	/* A scan does no harm by pushing out its own pages, or another scan's of the same table. */
-	if (node->mark == blame || (owner && pusher && pusher->space == PAGE_SPACE(node->page)))
-		blame = 0;
-	if (blame && pusher)
+	if (node->mark == pusher_serial ||
+	    (owner && pusher && pusher->space == PAGE_SPACE(node->page)))
+		pusher_serial = 0;
+	if (pusher_serial && pusher)
 		pusher->pushed_out++;
-	ghosts_add(&churn->ghosts, node->page, blame);
+	evicted_add(&blame->evicted, node->page, pusher_serial);
 }
 
-void churn_init(struct churn *churn, struct names *names)
+void blame_init(struct blame *blame, struct names *names)
 {
-	*churn = (struct churn){ .names = names,
+	*blame = (struct blame){ .names = names,
 				 .pool_pages = UNKNOWN64,
-				 .mirror = { .left = churn_left, .ctx = churn } };
+				 .mirror = { .left = blame_left, .ctx = blame } };
 }
 
 void scan_release(struct scan *scan)
@@ -83,21 +84,21 @@ void scan_release(struct scan *scan)
 	free(scan);
 }
 
-static void churn_forget_scans(struct churn *churn, u64 before_us)
+static void blame_forget_scans(struct blame *blame, u64 before_us)
 {
 	struct statement *statement;
 	size_t kept = 0;
 
-	for (size_t i = 0; i < churn->scan_count; i++) {
-		struct scan *scan = churn->scans[i];
+	for (size_t i = 0; i < blame->scan_count; i++) {
+		struct scan *scan = blame->scans[i];
 
 		if (scan->last_us >= before_us) {
-			churn->scans[kept++] = scan;
+			blame->scans[kept++] = scan;
 			continue;
 		}
 		for (size_t j = 0; j < scan->serial_count; j++)
-			map_remove(&churn->by_serial, scan->serials[j]);
-		map_for_each(statement, &churn->names->statements) {
+			map_remove(&blame->by_serial, scan->serials[j]);
+		map_for_each(statement, &blame->names->statements) {
 			if (statement->scan == scan)
 				statement->scan = NULL;
 		}
@@ -105,41 +106,41 @@ static void churn_forget_scans(struct churn *churn, u64 before_us)
 		scan->serial_count = 0;
 		scan_release(scan);
 	}
-	churn->scan_count = kept;
+	blame->scan_count = kept;
 }
 
-void churn_restart(struct churn *churn)
+void blame_restart(struct blame *blame)
 {
-	churn_forget_scans(churn, UNKNOWN64);
-	mirror_clear(&churn->mirror);
-	ghosts_free(&churn->ghosts);
-	churn->lead = churn->last_scan_serial = 0;
+	blame_forget_scans(blame, UNKNOWN64);
+	mirror_clear(&blame->mirror);
+	evicted_free(&blame->evicted);
+	blame->lead = blame->last_scan_serial = 0;
 }
 
-void churn_free(struct churn *churn)
+void blame_free(struct blame *blame)
 {
-	churn_restart(churn);
-	free(churn->scans);
+	blame_restart(blame);
+	free(blame->scans);
 }
 
-void churn_next_interval(struct churn *churn, u64 now_us)
+void blame_next_interval(struct blame *blame, u64 now_us)
 {
-	churn->counts = (struct churn_counts){ 0 };
-	for (size_t i = 0; i < churn->scan_count; i++)
-		churn->scans[i]->recent_pages = churn->scans[i]->recent_victims = 0;
-	churn_forget_scans(churn, now_us - MIN(MEMORY_US, now_us));
+	blame->counts = (struct blame_counts){ 0 };
+	for (size_t i = 0; i < blame->scan_count; i++)
+		blame->scans[i]->recent_pages = blame->scans[i]->recent_victims = 0;
+	blame_forget_scans(blame, now_us - MIN(MEMORY_US, now_us));
 }
 
-static void churn_make_scan(struct churn *churn, struct statement *statement, u64 now_us)
+static void blame_make_scan(struct blame *blame, struct statement *statement, u64 now_us)
 {
 	struct scan *scan = NULL;
 
-	for (size_t i = 0; i < churn->scan_count; i++) {
-		if (statement->text[0] && !strcmp(churn->scans[i]->text, statement->text) &&
-		    churn->scans[i]->last_us + REPEAT_US >= statement->first_us)
-			scan = churn->scans[i];
+	for (size_t i = 0; i < blame->scan_count; i++) {
+		if (statement->text[0] && !strcmp(blame->scans[i]->text, statement->text) &&
+		    blame->scans[i]->last_us + REPEAT_US >= statement->first_us)
+			scan = blame->scans[i];
 	}
-	if (!scan && churn->scan_count == SCANS_MAX)
+	if (!scan && blame->scan_count == SCANS_MAX)
 		return;
 	if (!scan) {
 		scan = mem_zalloc(sizeof(*scan));
@@ -148,7 +149,7 @@ static void churn_make_scan(struct churn *churn, struct statement *statement, u6
 				       .first_us = statement->first_us,
 				       .space = statement->space,
 				       .space_lead = statement->space_lead };
-		*mem_push(churn->scans, churn->scan_count) = scan;
+		*mem_push(blame->scans, blame->scan_count) = scan;
 	}
 	scan->connection_id = statement->connection_id;
 	scan->runs++;
@@ -160,26 +161,27 @@ static void churn_make_scan(struct churn *churn, struct statement *statement, u6
 	for (int way = 0; way < WAYS_IN; way++)
 		scan->promoted[way] += statement->promoted[way];
 	*mem_push(scan->serials, scan->serial_count) = statement->serial;
-	map_put(&churn->by_serial, statement->serial, scan);
+	map_put(&blame->by_serial, statement->serial, scan);
 	statement->scan = scan;
 }
 
-u64 churn_distance(int bucket)
+u64 blame_distance(int bucket)
 {
 	return (u64)exp2((bucket + 1) / 4.0);
 }
 
 /* Returns whether a scan answers for this read. */
-static bool churn_reread(struct churn *churn, const struct ghost *ghost,
+static bool blame_reread(struct blame *blame, const struct evicted_page *gone,
 			 const struct statement *reader, const struct ev_page *ev)
 {
-	struct scan *scan = ghost->blame ? map_get(&churn->by_serial, ghost->blame) : NULL;
+	struct scan *scan =
+		gone->pusher_serial ? map_get(&blame->by_serial, gone->pusher_serial) : NULL;
 	struct tally *victim;
 
-	churn->counts.rereads++;
-	churn->counts.distances[MIN((int)(4 * log2(churn->ghosts.now - ghost->when + 1.0)),
+	blame->counts.rereads++;
+	blame->counts.distances[MIN((int)(4 * log2(blame->evicted.now - gone->when + 1.0)),
 				    DISTANCE_BUCKETS - 1)]++;
-	if (!scan || reader->scan == scan || reader->serial == ghost->blame ||
+	if (!scan || reader->scan == scan || reader->serial == gone->pusher_serial ||
 	    (reader->text[0] && !strcmp(reader->text, scan->text)))
 		return false;
 	victim = map_get(&scan->victims, PAGE_SPACE(ev->page));
@@ -196,24 +198,24 @@ static bool churn_reread(struct churn *churn, const struct ghost *ghost,
 	return true;
 }
 
-static void churn_insert(struct churn *churn, const struct ev_page *ev)
+static void blame_insert(struct blame *blame, const struct ev_page *ev)
 {
-	struct statement *statement = names_statement(churn->names, ev->h.tid);
-	struct shape *shape = names_shape(churn->names, statement);
+	struct statement *statement = names_statement(blame->names, ev->h.tid);
+	struct shape *shape = names_shape(blame->names, statement);
 	bool read = ev->h.type == EV_PAGE_READ, ahead = read && ev->h.flags & READ_F_AHEAD;
 	struct scan *scan = statement->scan;
-	struct ghost ghost;
+	struct evicted_page gone;
 
-	mirror_insert(&churn->mirror, ev->page, read, statement->serial,
+	mirror_insert(&blame->mirror, ev->page, read, statement->serial,
 		      shape->index | (ahead ? MIRROR_AHEAD : 0));
-	if (ghosts_take(&churn->ghosts, ev->page, &ghost) && read)
-		statement->rereads += churn_reread(churn, &ghost, statement, ev);
-	vote(&churn->leader, &churn->lead, statement->serial,
-	     MIN(churn->pool_pages / LEAD_POOL_SHARE, SCAN_PAGES) + BLAME_LEAD);
+	if (evicted_take(&blame->evicted, ev->page, &gone) && read)
+		statement->rereads += blame_reread(blame, &gone, statement, ev);
+	vote(&blame->leader, &blame->lead, statement->serial,
+	     MIN(blame->pool_pages / LEAD_POOL_SHARE, SCAN_PAGES) + BLAME_LEAD);
 	vote(&statement->space, &statement->space_lead, PAGE_SPACE(ev->page), UNKNOWN32);
 	if (!statement->pages_read && !statement->pages_created)
 		statement->first_us = ev->h.ts_us;
-	churn->counts.reads += read;
+	blame->counts.reads += read;
 	statement->pages_read += read;
 	statement->read_ahead += ahead;
 	statement->pages_created += !read;
@@ -226,20 +228,20 @@ static void churn_insert(struct churn *churn, const struct ev_page *ev)
 		scan->recent_pages += read;
 		scan->read_ahead += ahead;
 		scan->pages_created += !read;
-		churn->last_scan_serial = statement->serial;
+		blame->last_scan_serial = statement->serial;
 	} else if ((statement->kind != THREAD_BACKGROUND ||
 		    !strcmp(statement->text, PARALLEL_READER)) &&
 		   statement->pages_read + statement->pages_created - statement->rereads >=
-			   churn_scan_pages(churn)) {
-		churn_make_scan(churn, statement, ev->h.ts_us);
+			   blame_scan_pages(blame)) {
+		blame_make_scan(blame, statement, ev->h.ts_us);
 	}
 }
 
-static void churn_move(struct churn *churn, const struct ev_page *ev)
+static void blame_move(struct blame *blame, const struct ev_page *ev)
 {
-	struct statement *mover = names_statement(churn->names, ev->h.tid);
-	struct list_node before = mirror_move(&churn->mirror, ev->page);
-	struct scan *scan = before.mark ? map_get(&churn->by_serial, before.mark) : NULL;
+	struct statement *mover = names_statement(blame->names, ev->h.tid);
+	struct list_node before = mirror_move(&blame->mirror, ev->page);
+	struct scan *scan = before.mark ? map_get(&blame->by_serial, before.mark) : NULL;
 	bool own = before.mark == mover->serial;
 	enum way_in way = !(ev->h.flags & MOVE_F_WAS_OLD) ? WAY_UNCOUNTED
 			  : own				  ? WAY_AT_ONCE
@@ -253,35 +255,35 @@ static void churn_move(struct churn *churn, const struct ev_page *ev)
 		mover->promoted[way]++;
 }
 
-void churn_put(struct churn *churn, const struct ev_header *ev)
+void blame_put(struct blame *blame, const struct ev_header *ev)
 {
 	const struct ev_page *page = (const void *)ev;
 
 	switch (ev->type) {
 	case EV_PAGE_READ:
 	case EV_PAGE_CREATE:
-		churn_insert(churn, page);
+		blame_insert(blame, page);
 		break;
 	case EV_PAGE_MOVE:
-		churn_move(churn, page);
+		blame_move(blame, page);
 		break;
 	case EV_PAGE_EVICT:
-		mirror_evict(&churn->mirror, page->page, ev->flags & EVICT_F_UNUSED);
+		mirror_evict(&blame->mirror, page->page, ev->flags & EVICT_F_UNUSED);
 		break;
 	case EV_READ_TIME:
-		churn->timed_reads++;
-		churn->timed_us += MIN(((const struct ev_read_time *)ev)->waited_us, MEMORY_US);
+		blame->timed_reads++;
+		blame->timed_us += MIN(((const struct ev_read_time *)ev)->waited_us, MEMORY_US);
 		break;
 	case EV_COVERAGE:
-		churn->cover = ((const struct ev_coverage *)ev)->active;
+		blame->cover = ((const struct ev_coverage *)ev)->active;
 		break;
 	case EV_SETTINGS:
-		churn->pool_pages = ((const struct ev_values *)ev)->value[SET_POOL_PAGES];
-		ghosts_size(&churn->ghosts,
-			    churn->pool_pages == UNKNOWN64 ? SCAN_PAGES : churn->pool_pages);
-		mirror_put(&churn->mirror, ev);
+		blame->pool_pages = ((const struct ev_values *)ev)->value[SET_POOL_PAGES];
+		evicted_size(&blame->evicted,
+			     blame->pool_pages == UNKNOWN64 ? SCAN_PAGES : blame->pool_pages);
+		mirror_put(&blame->mirror, ev);
 		break;
 	default:
-		mirror_put(&churn->mirror, ev);
+		mirror_put(&blame->mirror, ev);
 	}
 }

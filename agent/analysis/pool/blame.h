@@ -32,16 +32,16 @@ struct scan {
 #define DISTANCE_BUCKETS 128
 
 /* Since the interval began. */
-struct churn_counts {
+struct blame_counts {
 	u64 reads, rereads;
 	/* Of those, by how many pages left in between: four buckets for each doubling. */
 	u32 distances[DISTANCE_BUCKETS];
 };
 
-struct churn {
+struct blame {
 	struct names *names;
 	struct mirror mirror;
-	struct ghosts ghosts;
+	struct evicted evicted;
 	u64 pool_pages; /* may be unknown */
 	u32 cover;
 	u32 leader, lead; /* the statement behind most recent insertions, by a running vote */
@@ -49,22 +49,22 @@ struct churn {
 	struct scan **scans;
 	size_t scan_count;
 	struct map by_serial;
-	struct churn_counts counts;
+	struct blame_counts counts;
 	u64 unused_ahead;
 	u64 timed_reads, timed_us;
 };
 
-void churn_init(struct churn *churn, struct names *names);
-void churn_free(struct churn *churn);
+void blame_init(struct blame *blame, struct names *names);
+void blame_free(struct blame *blame);
 /* Takes every event that names_put has seen. */
-void churn_put(struct churn *churn, const struct ev_header *ev);
+void blame_put(struct blame *blame, const struct ev_header *ev);
 /* The server has restarted, with an empty pool. */
-void churn_restart(struct churn *churn);
+void blame_restart(struct blame *blame);
 /* Starts the next interval, and lets go of scans that are long over. */
-void churn_next_interval(struct churn *churn, u64 now_us);
-/* For a scan that churn has let go of, once its drop no longer needs it. */
+void blame_next_interval(struct blame *blame, u64 now_us);
+/* For a scan that blame has let go of, once its drop no longer needs it. */
 void scan_release(struct scan *scan);
 /* The most pages that can have left in between, for a re-read in this bucket. */
-u64 churn_distance(int bucket);
+u64 blame_distance(int bucket);
 
 #endif

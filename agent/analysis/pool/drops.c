@@ -31,20 +31,20 @@ const char *const drop_cause_names[DROP_CAUSES] = {
 };
 
 static void pressure_add(struct pressure *pressure, const struct interval *interval,
-			 const struct churn *churn)
+			 const struct blame *blame)
 {
 	pressure->us += interval->end_us - interval->start_us;
 	pressure->reads += interval->observed.pages_read;
 	pressure->read_ahead = known_sum(pressure->read_ahead, interval->observed.read_ahead);
 	pressure->requests = known_sum(pressure->requests, interval->requests);
-	pressure->seen += churn->counts.reads;
-	pressure->rereads += churn->counts.rereads;
+	pressure->seen += blame->counts.reads;
+	pressure->rereads += blame->counts.rereads;
 	if (known_sum(interval->lru_len, interval->lru_len_before) != UNKNOWN64)
 		pressure->filled +=
 			interval->lru_len - MIN(interval->lru_len_before, interval->lru_len);
 	for (int i = 0; i < DISTANCE_BUCKETS; i++)
-		pressure->distances[i] += churn->counts.distances[i];
-	pressure->ghosts = churn->ghosts.count;
+		pressure->distances[i] += blame->counts.distances[i];
+	pressure->evicted = blame->evicted.count;
 }
 
 u64 pressure_pages_short(const struct pressure *pressure)
@@ -56,7 +56,7 @@ u64 pressure_pages_short(const struct pressure *pressure)
 	       (kept += pressure->distances[bucket]) * 10 < pressure->rereads * 9)
 		bucket++;
 	/* The distance counts a page each time that it left, so it can exceed all that are out. */
-	return MIN(churn_distance(bucket), pressure->ghosts);
+	return MIN(blame_distance(bucket), pressure->evicted);
 }
 
 static bool is_cold(u64 lru_len, u64 pool_pages, u64 uptime_us)
@@ -94,18 +94,18 @@ static bool drops_is_raised(const struct drops *drops, const struct interval *in
 }
 
 static void drops_learn(struct drops *drops, const struct interval *interval,
-			const struct churn *churn)
+			const struct blame *blame)
 {
 	bool rated = interval->requests != UNKNOWN64;
 
-	pressure_add(&drops->ordinary, interval, churn);
+	pressure_add(&drops->ordinary, interval, blame);
 	if (rated && (interval->requests < REQUESTS_MIN ||
 		      hit_rate(interval->observed.pages_read, interval->requests) < 0))
 		return;
 	drops->reads = BASELINE_DECAY * drops->reads + (double)interval->observed.pages_read;
 	drops->requests =
 		BASELINE_DECAY * drops->requests + (rated ? (double)interval->requests : 0);
-	drops->rereads = BASELINE_DECAY * drops->rereads + (double)churn->counts.rereads;
+	drops->rereads = BASELINE_DECAY * drops->rereads + (double)blame->counts.rereads;
 	drops->seconds = BASELINE_DECAY * drops->seconds +
 			 (double)(interval->end_us - interval->start_us) / 1e6;
 }
@@ -144,10 +144,10 @@ static struct drop *drops_begin(struct drops *drops, const struct interval *inte
 		.rereads_before = drops->seconds ? drops->rereads / drops->seconds : 0,
 		.lru_len = interval->lru_len_before,
 		.uptime_us = context->uptime_us,
-		.cover = context->churn->cover,
+		.cover = context->blame->cover,
 	};
 	if (drops->count == drops->keep) {
-		drops->forgotten[drop_cause(drops->items[0], context->churn->names, &culprit)]++;
+		drops->forgotten[drop_cause(drops->items[0], context->blame->names, &culprit)]++;
 		drops_forget_first(drops);
 	}
 	*mem_push(drops->items, drops->count) = drop;
@@ -158,18 +158,18 @@ static void drop_extend(struct drop *drop, const struct interval *interval,
 			const struct drop_context *context)
 {
 	double rate = hit_rate(interval->observed.pages_read, interval->requests);
-	struct churn *churn = context->churn;
+	struct blame *blame = context->blame;
 
 	drop->end_us = interval->end_us;
 	drop->settled = false;
-	pressure_add(&drop->pressure, interval, churn);
+	pressure_add(&drop->pressure, interval, blame);
 	if (rate >= 0 && (drop->worst_rate < 0 || rate < drop->worst_rate))
 		drop->worst_rate = rate;
 	memcpy(drop->setting, context->setting, sizeof(drop->setting));
-	drop->cover |= churn->cover;
+	drop->cover |= blame->cover;
 	drop->lossy |= interval->lossy;
-	for (size_t i = 0; i < churn->scan_count; i++) {
-		struct scan *scan = churn->scans[i];
+	for (size_t i = 0; i < blame->scan_count; i++) {
+		struct scan *scan = blame->scans[i];
 
 		if (!scan->drop && (scan->recent_pages || scan->recent_victims)) {
 			scan->drop = drop;
@@ -182,14 +182,14 @@ void drops_interval(struct drops *drops, const struct interval *interval,
 		    const struct drop_context *context)
 {
 	u64 reads = interval->observed.pages_read, scanned = 0, victims = 0;
-	const struct churn *churn = context->churn;
+	const struct blame *blame = context->blame;
 	struct drop *earlier = NULL;
 	bool by_scan;
 
 	if (reads == UNKNOWN64)
 		return;
-	for (size_t i = 0; i < churn->scan_count; i++) {
-		const struct scan *scan = churn->scans[i];
+	for (size_t i = 0; i < blame->scan_count; i++) {
+		const struct scan *scan = blame->scans[i];
 
 		scanned += scan->recent_pages;
 		victims += scan->recent_victims;
@@ -205,7 +205,7 @@ void drops_interval(struct drops *drops, const struct interval *interval,
 		if (drops->open && ++drops->calm >= CALM_INTERVALS)
 			drops->open = NULL;
 		if (!drops->open)
-			drops_learn(drops, interval, churn);
+			drops_learn(drops, interval, blame);
 		return;
 	}
 	/* A scan's repeats, and the re-reads that it causes, belong to its incident however late.

@@ -26,7 +26,7 @@ struct pressure {
 			      first */
 	u64 filled;	   /* pages by which the list grew */
 	u64 distances[DISTANCE_BUCKETS];
-	u64 ghosts;
+	u64 evicted;
 };
 
 struct drop {
@@ -60,7 +60,7 @@ struct drops {
 
 /* What the rest of the analysis knows at the end of an interval. */
 struct drop_context {
-	struct churn *churn;
+	struct blame *blame;
 	const u64 *setting;
 	u64 uptime_us;
 };

@@ -8,53 +8,53 @@
 #define TIMES_OVER 64
 #define SMALL_MAX  (1U << 19)
 
-void ghosts_size(struct ghosts *ghosts, u64 pages)
+void evicted_size(struct evicted *evicted, u64 pages)
 {
 	u32 size = (MIN(pages * TIMES_OVER, SMALL_MAX) + MIN(pages, 1U << 26)) / WAYS * WAYS + WAYS;
 
-	if (ghosts->size >= size / 2)
+	if (evicted->size >= size / 2)
 		return;
-	ghosts_free(ghosts);
-	ghosts->size = size;
-	ghosts->table = mem_remap(NULL, 0, size * sizeof(*ghosts->table));
+	evicted_free(evicted);
+	evicted->size = size;
+	evicted->table = mem_remap(NULL, 0, size * sizeof(*evicted->table));
 }
 
-void ghosts_free(struct ghosts *ghosts)
+void evicted_free(struct evicted *evicted)
 {
-	mem_unmap(ghosts->table, ghosts->size * sizeof(*ghosts->table));
-	*ghosts = (struct ghosts){ 0 };
+	mem_unmap(evicted->table, evicted->size * sizeof(*evicted->table));
+	*evicted = (struct evicted){ 0 };
 }
 
-static struct ghost *ghosts_line(const struct ghosts *ghosts, u64 page)
+static struct evicted_page *evicted_line(const struct evicted *evicted, u64 page)
 {
-	return &ghosts->table[((u64)list_hash(page) * (ghosts->size / WAYS) >> 32) * WAYS];
+	return &evicted->table[((u64)list_hash(page) * (evicted->size / WAYS) >> 32) * WAYS];
 }
 
-void ghosts_add(struct ghosts *ghosts, u64 page, u32 blame)
+void evicted_add(struct evicted *evicted, u64 page, u32 pusher_serial)
 {
-	struct ghost *line, *place;
+	struct evicted_page *line, *place;
 
-	if (!ghosts->size)
+	if (!evicted->size)
 		return;
-	place = line = ghosts_line(ghosts, page);
+	place = line = evicted_line(evicted, page);
 	for (int i = 1; i < WAYS && place->when; i++) {
-		if (!line[i].when || ghosts->now - line[i].when > ghosts->now - place->when)
+		if (!line[i].when || evicted->now - line[i].when > evicted->now - place->when)
 			place = &line[i];
 	}
-	ghosts->count += !place->when;
-	ghosts->now += ghosts->now + 1 ? 1 : 2;
-	*place = (struct ghost){ page, ghosts->now, blame };
+	evicted->count += !place->when;
+	evicted->now += evicted->now + 1 ? 1 : 2;
+	*place = (struct evicted_page){ page, evicted->now, pusher_serial };
 }
 
-bool ghosts_take(struct ghosts *ghosts, u64 page, struct ghost *ghost)
+bool evicted_take(struct evicted *evicted, u64 page, struct evicted_page *gone)
 {
-	struct ghost *line = ghosts->size ? ghosts_line(ghosts, page) : NULL;
+	struct evicted_page *line = evicted->size ? evicted_line(evicted, page) : NULL;
 
 	for (int i = 0; line && i < WAYS; i++) {
 		if (line[i].when && line[i].page == page) {
-			*ghost = line[i];
+			*gone = line[i];
 			line[i].when = 0;
-			ghosts->count--;
+			evicted->count--;
 			return true;
 		}
 	}

@@ -4,24 +4,24 @@
 
 #include "util/base.h"
 
-struct ghost {
+struct evicted_page {
 	u64 page;
-	u32 when;  /* in pages that had left before it; never 0 */
-	u32 blame; /* the serial of the statement that pushed it out, or 0 */
+	u32 when;	   /* in pages that had left before it; never 0 */
+	u32 pusher_serial; /* the serial of the statement that pushed it out, or 0 */
 };
 
-struct ghosts {
-	struct ghost *table;
+struct evicted {
+	struct evicted_page *table;
 	u32 size;
 	u32 count;
 	u32 now;
 };
 
 /* Sizes the table for a pool of @pages. Doing so anew forgets everything. */
-void ghosts_size(struct ghosts *ghosts, u64 pages);
-void ghosts_free(struct ghosts *ghosts);
-void ghosts_add(struct ghosts *ghosts, u64 page, u32 blame);
-/* Takes the page's ghost out, if it has one. */
-bool ghosts_take(struct ghosts *ghosts, u64 page, struct ghost *ghost);
+void evicted_size(struct evicted *evicted, u64 pages);
+void evicted_free(struct evicted *evicted);
+void evicted_add(struct evicted *evicted, u64 page, u32 pusher_serial);
+/* Takes the page's entry out, if it has one. */
+bool evicted_take(struct evicted *evicted, u64 page, struct evicted_page *gone);
 
 #endif

@@ -12,9 +12,9 @@ static int residents_compare(const void *a, const void *b)
 	return left != right ? (left < right) - (left > right) : strcmp(x->table, y->table);
 }
 
-size_t census_tables(struct analysis *analysis, struct residents **tables)
+size_t residents_list(struct analysis *analysis, struct residents **tables)
 {
-	const struct mirror *mirror = &analysis->churn.mirror;
+	const struct mirror *mirror = &analysis->blame.mirror;
 	struct map by_space = { 0 }, by_name = { 0 };
 	struct residents *table;
 	size_t count = 0;
@@ -59,7 +59,7 @@ static int shape_compare(const void *a, const void *b)
 		       : (int)x->index - (int)y->index;
 }
 
-size_t census_shapes(const struct analysis *analysis, const struct shape ***shapes)
+size_t shapes_by_reads(const struct analysis *analysis, const struct shape ***shapes)
 {
 	size_t count = 0;
 

@@ -10,8 +10,8 @@ struct residents {
 };
 
 /* The tables in the mirror, largest first. The caller frees @tables. */
-size_t census_tables(struct analysis *analysis, struct residents **tables);
+size_t residents_list(struct analysis *analysis, struct residents **tables);
 /* The shapes that read any pages, most first. The caller frees @shapes. */
-size_t census_shapes(const struct analysis *analysis, const struct shape ***shapes);
+size_t shapes_by_reads(const struct analysis *analysis, const struct shape ***shapes);
 
 #endif

@@ -5,7 +5,7 @@
 #include "analysis/names.h"
 #include "analysis/stall/judge.h"
 
-struct stalls {
+struct tracker {
 	struct names *names;
 	struct map open;   /* by socket */
 	struct map latest; /* by socket: the last that ended there, which may turn out to go on */
@@ -24,9 +24,9 @@ struct stalls {
 };
 
 /* Takes every event that names_put has seen. */
-void stalls_put(struct stalls *stalls, const struct ev_header *ev);
-void stalls_forget_ended(struct stalls *stalls);
-void stalls_free(struct stalls *stalls);
+void tracker_put(struct tracker *tracker, const struct ev_header *ev);
+void tracker_forget_ended(struct tracker *tracker);
+void tracker_free(struct tracker *tracker);
 
 struct judged_stall {
 	const struct stall *stall;
@@ -34,8 +34,8 @@ struct judged_stall {
 };
 
 /* Those that are stalls, by their start: the open ones, and all that ended from @since_us on. */
-size_t stalls_list(const struct stalls *stalls, u64 since_us, u64 now_us,
-		   struct judged_stall **list);
-u32 stalls_count_blocked(const struct stalls *stalls, u64 now_us);
+size_t tracker_list(const struct tracker *tracker, u64 since_us, u64 now_us,
+		    struct judged_stall **list);
+u32 tracker_count_blocked(const struct tracker *tracker, u64 now_us);
 
 #endif

@@ -16,160 +16,160 @@ static const u64 defaults[SET_COUNT] = {
 	[SET_READ_AHEAD_THRESHOLD] = 56, [SET_FLUSH_NEIGHBORS] = 1,
 };
 
-void shadow_init(struct shadow *shadow, struct names *names, struct candidate *candidates,
+void runner_init(struct model_runner *runner, struct names *names, struct candidate *candidates,
 		 size_t count, u32 threads)
 {
-	*shadow = (struct shadow){
+	*runner = (struct model_runner){
 		.names = names, .candidates = candidates, .count = count, .threads = threads
 	};
-	memset(shadow->setting, 0xff, sizeof(shadow->setting));
-	shadow->batch = mem_zalloc(SHADOW_BATCH * sizeof(*shadow->batch));
-	shadow->connections = mem_zalloc(SHADOW_BATCH * sizeof(*shadow->connections));
+	memset(runner->setting, 0xff, sizeof(runner->setting));
+	runner->batch = mem_zalloc(RUNNER_BATCH * sizeof(*runner->batch));
+	runner->connections = mem_zalloc(RUNNER_BATCH * sizeof(*runner->connections));
 }
 
-void shadow_free(struct shadow *shadow)
+void runner_free(struct model_runner *runner)
 {
-	for (size_t i = 0; i < shadow->count; i++)
-		pool_free(&shadow->candidates[i].pool);
-	free(shadow->candidates);
-	free(shadow->batch);
-	free(shadow->connections);
+	for (size_t i = 0; i < runner->count; i++)
+		pool_free(&runner->candidates[i].pool);
+	free(runner->candidates);
+	free(runner->batch);
+	free(runner->connections);
 }
 
-static u32 shadow_setting(const struct shadow *shadow, enum setting setting, u64 instead)
+static u32 runner_setting(const struct model_runner *runner, enum setting setting, u64 instead)
 {
-	u64 value = instead != UNKNOWN64 ? instead : shadow->setting[setting];
+	u64 value = instead != UNKNOWN64 ? instead : runner->setting[setting];
 
 	return MIN(value == UNKNOWN64 ? defaults[setting] : value, UNKNOWN32);
 }
 
 /* Descriptors take their share of any pool, so bytes turn into pages as they do on this server. */
-u32 shadow_pages(const struct shadow *shadow, const struct candidate *candidate)
+u32 runner_pages(const struct model_runner *runner, const struct candidate *candidate)
 {
-	double pages = (double)shadow->setting[SET_POOL_PAGES],
-	       bytes = (double)shadow->setting[SET_POOL_BYTES];
+	double pages = (double)runner->setting[SET_POOL_PAGES],
+	       bytes = (double)runner->setting[SET_POOL_BYTES];
 
 	if (candidate->pool_pages != UNKNOWN64)
 		pages = (double)candidate->pool_pages;
 	else if (candidate->pool_share)
 		pages *= candidate->pool_share;
-	else if (candidate->pool_bytes != UNKNOWN64 && shadow->setting[SET_POOL_BYTES] + 1 > 1)
+	else if (candidate->pool_bytes != UNKNOWN64 && runner->setting[SET_POOL_BYTES] + 1 > 1)
 		pages *= (double)candidate->pool_bytes / bytes;
 	else if (candidate->pool_bytes != UNKNOWN64)
 		pages = (double)candidate->pool_bytes /
-			MAX(shadow_setting(shadow, SET_PAGE_SIZE, UNKNOWN64), 1);
+			MAX(runner_setting(runner, SET_PAGE_SIZE, UNKNOWN64), 1);
 	return (u32)MAX(MIN(pages + 0.5, POOL_PAGES_MAX), 1);
 }
 
-static struct pool_config shadow_config(const struct shadow *shadow,
+static struct pool_config runner_config(const struct model_runner *runner,
 					const struct candidate *candidate)
 {
 	return (struct pool_config){
 		.policy = candidate->policy,
-		.flavor = shadow->flavor,
-		.pages = shadow_pages(shadow, candidate),
-		.instances = shadow->instances,
+		.flavor = runner->flavor,
+		.pages = runner_pages(runner, candidate),
+		.instances = runner->instances,
 		.old_blocks_pct =
-			shadow_setting(shadow, SET_OLD_BLOCKS_PCT, candidate->old_blocks_pct),
-		.old_blocks_time_ms = shadow_setting(shadow, SET_OLD_BLOCKS_TIME_MS,
+			runner_setting(runner, SET_OLD_BLOCKS_PCT, candidate->old_blocks_pct),
+		.old_blocks_time_ms = runner_setting(runner, SET_OLD_BLOCKS_TIME_MS,
 						     candidate->old_blocks_time_ms),
 		.lru_scan_depth =
-			shadow_setting(shadow, SET_LRU_SCAN_DEPTH, candidate->lru_scan_depth),
-		.read_ahead_threshold = shadow_setting(shadow, SET_READ_AHEAD_THRESHOLD, UNKNOWN64),
-		.flush_neighbors = shadow_setting(shadow, SET_FLUSH_NEIGHBORS, UNKNOWN64) &&
-				   !shadow_setting(shadow, SET_SOLID_STATE, UNKNOWN64),
-		.random_read_ahead = shadow_setting(shadow, SET_RANDOM_READ_AHEAD, UNKNOWN64),
+			runner_setting(runner, SET_LRU_SCAN_DEPTH, candidate->lru_scan_depth),
+		.read_ahead_threshold = runner_setting(runner, SET_READ_AHEAD_THRESHOLD, UNKNOWN64),
+		.flush_neighbors = runner_setting(runner, SET_FLUSH_NEIGHBORS, UNKNOWN64) &&
+				   !runner_setting(runner, SET_SOLID_STATE, UNKNOWN64),
+		.random_read_ahead = runner_setting(runner, SET_RANDOM_READ_AHEAD, UNKNOWN64),
 	};
 }
 
-static void shadow_configure(struct shadow *shadow,
+static void runner_configure(struct model_runner *runner,
 			     void (*apply)(struct pool *pool, const struct pool_config *config))
 {
-	for (size_t i = 0; i < shadow->count; i++) {
-		struct pool_config config = shadow_config(shadow, &shadow->candidates[i]);
+	for (size_t i = 0; i < runner->count; i++) {
+		struct pool_config config = runner_config(runner, &runner->candidates[i]);
 
-		apply(&shadow->candidates[i].pool, &config);
+		apply(&runner->candidates[i].pool, &config);
 	}
 }
 
 struct job {
-	struct shadow *shadow;
+	struct model_runner *runner;
 	size_t count;
 	size_t next; /* candidate */
 };
 
-static void *shadow_work(void *data)
+static void *runner_work(void *data)
 {
 	struct job *job = data;
-	const struct shadow *shadow = job->shadow;
+	const struct model_runner *runner = job->runner;
 
-	for (size_t n; (n = __atomic_fetch_add(&job->next, 1, __ATOMIC_RELAXED)) < shadow->count;) {
-		struct candidate *candidate = &shadow->candidates[n];
+	for (size_t n; (n = __atomic_fetch_add(&job->next, 1, __ATOMIC_RELAXED)) < runner->count;) {
+		struct candidate *candidate = &runner->candidates[n];
 		size_t from = 0;
 
 		for (size_t i = 0; candidate->without_connection != UNKNOWN64 && i < job->count;
 		     i++) {
-			if (shadow->connections[i] == candidate->without_connection) {
-				pool_run(&candidate->pool, shadow->batch + from, i - from);
+			if (runner->connections[i] == candidate->without_connection) {
+				pool_run(&candidate->pool, runner->batch + from, i - from);
 				from = i + 1;
 			}
 		}
-		pool_run(&candidate->pool, shadow->batch + from, job->count - from);
+		pool_run(&candidate->pool, runner->batch + from, job->count - from);
 	}
 	return NULL;
 }
 
-void shadow_run(struct shadow *shadow, size_t count)
+void runner_run(struct model_runner *runner, size_t count)
 {
-	size_t wanted = MIN(MIN(shadow->threads, shadow->count), THREADS_USED_MAX), started = 0;
-	struct job job = { shadow, count, 0 };
+	size_t wanted = MIN(MIN(runner->threads, runner->count), THREADS_USED_MAX), started = 0;
+	struct job job = { runner, count, 0 };
 	pthread_t threads[THREADS_USED_MAX];
 
 	while (count && started + 1 < wanted &&
-	       !pthread_create(&threads[started], NULL, shadow_work, &job))
+	       !pthread_create(&threads[started], NULL, runner_work, &job))
 		started++;
 	if (count)
-		shadow_work(&job);
+		runner_work(&job);
 	while (started)
 		pthread_join(threads[--started], NULL);
-	shadow->accesses += count;
-	shadow->batched = 0;
+	runner->accesses += count;
+	runner->batched = 0;
 }
 
-void shadow_flush(struct shadow *shadow, u64 now_us)
+void runner_flush(struct model_runner *runner, u64 now_us)
 {
-	shadow_run(shadow, shadow->batched);
-	if (shadow->running)
-		shadow->ran_us += now_us - shadow->since_us;
-	shadow->since_us = now_us;
-	if (shadow->observed.pages_read < 4 * shadow->accesses + UNSOUND_READS)
+	runner_run(runner, runner->batched);
+	if (runner->running)
+		runner->ran_us += now_us - runner->since_us;
+	runner->since_us = now_us;
+	if (runner->observed.pages_read < 4 * runner->accesses + UNSOUND_READS)
 		return;
-	shadow_forget_counts(shadow);
-	shadow->unsound = true;
-	shadow->running = false;
+	runner_forget_counts(runner);
+	runner->unsound = true;
+	runner->running = false;
 }
 
-void shadow_forget_counts(struct shadow *shadow)
+void runner_forget_counts(struct model_runner *runner)
 {
-	for (size_t i = 0; i < shadow->count; i++) {
-		shadow->candidates[i].pool.counts = (struct pool_counts){ 0 };
-		shadow->candidates[i].pool.accesses = 0;
+	for (size_t i = 0; i < runner->count; i++) {
+		runner->candidates[i].pool.counts = (struct pool_counts){ 0 };
+		runner->candidates[i].pool.accesses = 0;
 	}
-	shadow->observed = (struct pool_counts){ 0 };
-	shadow->ran_us = shadow->accesses = 0;
+	runner->observed = (struct pool_counts){ 0 };
+	runner->ran_us = runner->accesses = 0;
 }
 
-void shadow_start_empty(struct shadow *shadow, const u64 *setting)
+void runner_start_empty(struct model_runner *runner, const u64 *setting)
 {
-	memcpy(shadow->setting, setting, sizeof(shadow->setting));
-	shadow->instances = 1;
-	shadow_configure(shadow, pool_reset);
+	memcpy(runner->setting, setting, sizeof(runner->setting));
+	runner->instances = 1;
+	runner_configure(runner, pool_reset);
 }
 
-static void shadow_access(struct shadow *shadow, const struct ev_page *ev)
+static void runner_access(struct model_runner *runner, const struct ev_page *ev)
 {
-	const struct space *space = names_space(shadow->names, PAGE_SPACE(ev->page));
-	const struct statement *statement = names_statement(shadow->names, ev->h.tid);
+	const struct space *space = names_space(runner->names, PAGE_SPACE(ev->page));
+	const struct statement *statement = names_statement(runner->names, ev->h.tid);
 	u32 flags = ev->h.type == EV_PAGE_CREATE ? ACCESS_F_CREATE : ev->h.flags & 7;
 
 	if (statement->writes || (space && space->kind == SPACE_UNDO))
@@ -177,93 +177,93 @@ static void shadow_access(struct shadow *shadow, const struct ev_page *ev)
 	/* MariaDB reads ahead along a B-tree or a chain of undo records, not among their headers.
 	 */
 	if (space && space->kind == SPACE_SYSTEM && statement->writes &&
-	    shadow->flavor == FLAVOR_MARIADB)
+	    runner->flavor == FLAVOR_MARIADB)
 		flags |= ACCESS_F_NO_AHEAD;
-	shadow->connections[shadow->batched] = statement->connection_id;
-	shadow->batch[shadow->batched++] =
+	runner->connections[runner->batched] = statement->connection_id;
+	runner->batch[runner->batched++] =
 		(struct access){ ev->page, ev->h.ts_us / USEC_PER_MSEC,
 				 space ? space->pages : UNKNOWN32, ev->h.tid, flags };
-	if (shadow->batched == SHADOW_BATCH)
-		shadow_run(shadow, shadow->batched);
+	if (runner->batched == RUNNER_BATCH)
+		runner_run(runner, runner->batched);
 }
 
 /* Only the snapshot that a run starts from is taken: a later one would tell the model outcomes. */
-static void shadow_load(struct shadow *shadow, const struct ev_header *ev)
+static void runner_load(struct model_runner *runner, const struct ev_header *ev)
 {
 	const struct ev_lru_begin *begin = (const void *)ev;
 	const struct ev_lru_pages *pages = (const void *)ev;
 
-	if (ev->type == EV_LRU_BEGIN && !begin->instance && shadow->traced && !shadow->running) {
-		if (shadow->setting[SET_POOL_PAGES] == UNKNOWN64)
-			shadow->setting[SET_POOL_PAGES] = (u64)begin->capacity * begin->instances;
-		while (shadow->candidates[shadow->count - 1].optional &&
-		       shadow->setting[SET_POOL_PAGES] > OPTIONAL_PAGES_MAX)
-			pool_free(&shadow->candidates[--shadow->count].pool);
-		shadow->instances = begin->instances;
-		shadow_configure(shadow, pool_reset);
-		shadow->loading = true;
+	if (ev->type == EV_LRU_BEGIN && !begin->instance && runner->traced && !runner->running) {
+		if (runner->setting[SET_POOL_PAGES] == UNKNOWN64)
+			runner->setting[SET_POOL_PAGES] = (u64)begin->capacity * begin->instances;
+		while (runner->candidates[runner->count - 1].optional &&
+		       runner->setting[SET_POOL_PAGES] > OPTIONAL_PAGES_MAX)
+			pool_free(&runner->candidates[--runner->count].pool);
+		runner->instances = begin->instances;
+		runner_configure(runner, pool_reset);
+		runner->loading = true;
 	}
-	if (!shadow->loading)
+	if (!runner->loading)
 		return;
 	if (ev->type == EV_LRU_BEGIN)
-		shadow->instance = begin->instance;
-	for (size_t i = 0; i < shadow->count; i++) {
-		struct pool *pool = &shadow->candidates[i].pool;
+		runner->instance = begin->instance;
+	for (size_t i = 0; i < runner->count; i++) {
+		struct pool *pool = &runner->candidates[i].pool;
 
 		if (ev->type == EV_LRU_BEGIN)
 			pool_load_begin(pool, begin);
 		else if (ev->type == EV_LRU_END)
-			pool_load_end(pool, shadow->instance);
+			pool_load_end(pool, runner->instance);
 		for (size_t j = 0; ev->type == EV_LRU_PAGES && j < event_lru_page_count(pages); j++)
-			pool_load_page(pool, shadow->instance, &pages->pages[j],
+			pool_load_page(pool, runner->instance, &pages->pages[j],
 				       ev->ts_us / USEC_PER_MSEC);
 	}
-	if (ev->type == EV_LRU_END && shadow->instance + 1 == shadow->instances) {
-		shadow->loading = false;
-		shadow->running = true;
-		shadow->since_us = ev->ts_us;
+	if (ev->type == EV_LRU_END && runner->instance + 1 == runner->instances) {
+		runner->loading = false;
+		runner->running = true;
+		runner->since_us = ev->ts_us;
 	}
 }
 
-static void shadow_stop(struct shadow *shadow, u64 now_us)
+static void runner_stop(struct model_runner *runner, u64 now_us)
 {
-	shadow_flush(shadow, now_us);
-	shadow->running = shadow->loading = false;
+	runner_flush(runner, now_us);
+	runner->running = runner->loading = false;
 }
 
-static void shadow_settings(struct shadow *shadow, const struct ev_values *ev)
+static void runner_settings(struct model_runner *runner, const struct ev_values *ev)
 {
-	u64 pages = shadow->setting[SET_POOL_PAGES];
+	u64 pages = runner->setting[SET_POOL_PAGES];
 
-	shadow_flush(shadow, ev->h.ts_us);
-	memcpy(shadow->setting, ev->value, sizeof(shadow->setting));
-	if (shadow->setting[SET_POOL_PAGES] == UNKNOWN64)
-		shadow->setting[SET_POOL_PAGES] = pages;
-	if (shadow->running)
-		shadow_configure(shadow, pool_configure);
+	runner_flush(runner, ev->h.ts_us);
+	memcpy(runner->setting, ev->value, sizeof(runner->setting));
+	if (runner->setting[SET_POOL_PAGES] == UNKNOWN64)
+		runner->setting[SET_POOL_PAGES] = pages;
+	if (runner->running)
+		runner_configure(runner, pool_configure);
 }
 
-void shadow_put(struct shadow *shadow, const struct ev_header *ev)
+void runner_put(struct model_runner *runner, const struct ev_header *ev)
 {
-	if (event_is_page(ev) && !shadow->running)
+	if (event_is_page(ev) && !runner->running)
 		return;
 	if (ev->type == EV_PAGE_ACCESS || ev->type == EV_PAGE_CREATE) {
-		shadow_access(shadow, (const void *)ev);
+		runner_access(runner, (const void *)ev);
 	} else if (event_is_page(ev)) {
-		timeline_count(&shadow->observed, ev);
+		timeline_count(&runner->observed, ev);
 	} else if (ev->type >= EV_LRU_BEGIN && ev->type <= EV_LRU_END) {
-		shadow_load(shadow, ev);
+		runner_load(runner, ev);
 	} else if (ev->type == EV_SETTINGS) {
-		shadow_settings(shadow, (const void *)ev);
+		runner_settings(runner, (const void *)ev);
 	} else if (ev->type == EV_SERVER) {
-		shadow->flavor = ((const struct ev_server *)ev)->flavor;
+		runner->flavor = ((const struct ev_server *)ev)->flavor;
 	} else if (ev->type == EV_COVERAGE) {
 		u32 active = ((const struct ev_coverage *)ev)->active;
 
-		shadow->traced = active & COVER_ACCESSES && active & COVER_READS;
-		if (!shadow->traced)
-			shadow_stop(shadow, ev->ts_us);
+		runner->traced = active & COVER_ACCESSES && active & COVER_READS;
+		if (!runner->traced)
+			runner_stop(runner, ev->ts_us);
 	} else if (ev->type == EV_LOST || ev->type == EV_END) {
-		shadow_stop(shadow, ev->ts_us);
+		runner_stop(runner, ev->ts_us);
 	}
 }

@@ -20,7 +20,7 @@ struct candidate {
 	((struct candidate){ (kind), UNKNOWN64, UNKNOWN64, 0, UNKNOWN64, UNKNOWN64, UNKNOWN64,     \
 			     UNKNOWN64, .pool = { .accesses = 0 } })
 
-struct shadow {
+struct model_runner {
 	struct names *names;
 	struct candidate *candidates;
 	size_t count;
@@ -42,21 +42,21 @@ struct shadow {
 };
 
 /* Takes over @candidates. With more than one thread, the pools run side by side. */
-void shadow_init(struct shadow *shadow, struct names *names, struct candidate *candidates,
+void runner_init(struct model_runner *runner, struct names *names, struct candidate *candidates,
 		 size_t count, u32 threads);
-void shadow_free(struct shadow *shadow);
+void runner_free(struct model_runner *runner);
 /* Takes every event that names_put has seen. */
-void shadow_put(struct shadow *shadow, const struct ev_header *ev);
+void runner_put(struct model_runner *runner, const struct ev_header *ev);
 /* Brings the pools' counts up to @now_us. */
-void shadow_flush(struct shadow *shadow, u64 now_us);
-void shadow_forget_counts(struct shadow *shadow);
+void runner_flush(struct model_runner *runner, u64 now_us);
+void runner_forget_counts(struct model_runner *runner);
 /* The size of this candidate, by the settings so far. */
-u32 shadow_pages(const struct shadow *shadow, const struct candidate *candidate);
+u32 runner_pages(const struct model_runner *runner, const struct candidate *candidate);
 
 /* For a bare trace: starts the pools empty, with @setting standing for the server's. */
-void shadow_start_empty(struct shadow *shadow, const u64 *setting);
-/* Room for up to SHADOW_BATCH accesses; shadow_run then runs as many as were put there. */
-#define SHADOW_BATCH 32768
-void shadow_run(struct shadow *shadow, size_t count);
+void runner_start_empty(struct model_runner *runner, const u64 *setting);
+/* Room for up to RUNNER_BATCH accesses; runner_run then runs as many as were put there. */
+#define RUNNER_BATCH 32768
+void runner_run(struct model_runner *runner, size_t count);
 
 #endif

@@ -117,7 +117,7 @@ int whatif_init(struct whatif *whatif, const struct whatif_question *question, u
 
 void whatif_free(struct whatif *whatif)
 {
-	for (size_t i = 0; whatif->analysis && i < whatif->analysis->shadow.count; i++)
+	for (size_t i = 0; whatif->analysis && i < whatif->analysis->runner.count; i++)
 		list_free(&whatif->spare[i]);
 	analysis_free(whatif->analysis);
 	free(whatif->spare);
@@ -128,9 +128,9 @@ void whatif_free(struct whatif *whatif)
 
 static void whatif_estimate(struct whatif *whatif, size_t n, const struct ev_page *ev)
 {
-	const struct shadow *shadow = &whatif->analysis->shadow;
-	u64 pages = shadow_pages(shadow, &shadow->candidates[n]),
-	    today = shadow->setting[SET_POOL_PAGES];
+	const struct model_runner *runner = &whatif->analysis->runner;
+	u64 pages = runner_pages(runner, &runner->candidates[n]),
+	    today = runner->setting[SET_POOL_PAGES];
 	struct list *spare = &whatif->spare[n];
 	u32 node;
 
@@ -158,9 +158,9 @@ int whatif_put(void *ctx, const struct ev_header *ev)
 	const struct analysis *analysis = whatif->analysis;
 
 	analysis_put(whatif->analysis, ev);
-	if ((ev->type == EV_PAGE_READ || ev->type == EV_PAGE_EVICT) && !analysis->shadow.running &&
-	    !analysis->shadow.accesses) {
-		for (size_t i = 1; i < analysis->shadow.count; i++)
+	if ((ev->type == EV_PAGE_READ || ev->type == EV_PAGE_EVICT) && !analysis->runner.running &&
+	    !analysis->runner.accesses) {
+		for (size_t i = 1; i < analysis->runner.count; i++)
 			whatif_estimate(whatif, i, (const void *)ev);
 	}
 	return 0;
@@ -171,13 +171,14 @@ static u64 or_else(u64 value, u64 otherwise)
 	return value == UNKNOWN64 ? otherwise : value;
 }
 
-static struct whatif_row whatif_row(const struct shadow *shadow, const struct candidate *candidate)
+static struct whatif_row whatif_row(const struct model_runner *runner,
+				    const struct candidate *candidate)
 {
-	const u64 *today = shadow->setting;
+	const u64 *today = runner->setting;
 	struct whatif_row row = {
 		.policy = candidate->policy,
 		.pool_bytes = candidate->pool_bytes,
-		.pool_pages = shadow_pages(shadow, candidate),
+		.pool_pages = runner_pages(runner, candidate),
 		.old_blocks_pct = or_else(candidate->old_blocks_pct, today[SET_OLD_BLOCKS_PCT]),
 		.old_blocks_time_ms =
 			or_else(candidate->old_blocks_time_ms, today[SET_OLD_BLOCKS_TIME_MS]),
@@ -239,20 +240,20 @@ static const struct whatif_row *whatif_best(const struct whatif *whatif)
 static const char *whatif_answer_by_estimate(struct whatif *whatif)
 {
 	const struct analysis *analysis = whatif->analysis;
-	const struct shadow *shadow = &analysis->shadow;
+	const struct model_runner *runner = &analysis->runner;
 
 	whatif->observed = timeline_totals(&analysis->timeline);
 	if (!(analysis->ever_covered & COVER_EVICTIONS) ||
 	    whatif->observed.pages_read == UNKNOWN64 ||
-	    shadow->setting[SET_POOL_PAGES] == UNKNOWN64)
+	    runner->setting[SET_POOL_PAGES] == UNKNOWN64)
 		return "this capture has neither page accesses nor evictions, so other pools cannot be worked out; record through eBPF with --accesses";
-	whatif->today = whatif_row(shadow, shadow->candidates);
+	whatif->today = whatif_row(runner, runner->candidates);
 	whatif->today.pages_read = whatif->observed.pages_read;
 	whatif->today.demand_reads = whatif->observed.demand_reads;
 	whatif->today.accesses = analysis->timeline.counted_in_all[CTR_REQUESTS];
-	for (size_t i = 1; i < shadow->count; i++) {
-		const struct candidate *candidate = &shadow->candidates[i];
-		struct whatif_row row = whatif_row(shadow, candidate);
+	for (size_t i = 1; i < runner->count; i++) {
+		const struct candidate *candidate = &runner->candidates[i];
+		struct whatif_row row = whatif_row(runner, candidate);
 
 		if (!row.size_only || row.pool_pages < whatif->today.pool_pages) {
 			if (!whatif->sweep)
@@ -278,19 +279,19 @@ static const char *whatif_answer_by_estimate(struct whatif *whatif)
 
 const char *whatif_answer(struct whatif *whatif)
 {
-	const struct shadow *shadow = &whatif->analysis->shadow;
+	const struct model_runner *runner = &whatif->analysis->runner;
 	bool trace = !whatif->analysis->events;
 
-	whatif->modelled = shadow->ran_us || trace;
+	whatif->modelled = runner->ran_us || trace;
 	if (!whatif->modelled)
 		return whatif_answer_by_estimate(whatif);
-	whatif->observed = trace ? counts_unknown : shadow->observed;
+	whatif->observed = trace ? counts_unknown : runner->observed;
 	whatif->today = trace ? (struct whatif_row){ .pages_read = UNKNOWN64 }
-			      : whatif_row(shadow, shadow->candidates);
-	for (size_t i = !trace; i < shadow->count; i++) {
-		struct whatif_row row = whatif_row(shadow, &shadow->candidates[i]);
+			      : whatif_row(runner, runner->candidates);
+	for (size_t i = !trace; i < runner->count; i++) {
+		struct whatif_row row = whatif_row(runner, &runner->candidates[i]);
 
-		if (!whatif->sweep || !row.size_only || shadow->candidates[i].pool_share)
+		if (!whatif->sweep || !row.size_only || runner->candidates[i].pool_share)
 			*mem_push(whatif->rows, whatif->row_count) = row;
 	}
 	whatif->best = trace ? NULL : whatif_best(whatif);

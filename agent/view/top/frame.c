@@ -15,7 +15,7 @@
 static void maker_seat_tables(struct frame_maker *maker, struct analysis *analysis)
 {
 	struct residents *tables, seats[FRAME_TABLES + 1] = { 0 };
-	size_t count = census_tables(analysis, &tables), top = MIN(count, FRAME_TABLES);
+	size_t count = residents_list(analysis, &tables), top = MIN(count, FRAME_TABLES);
 
 	for (size_t i = 0; i < top; i++) {
 		for (size_t seat = 0; seat < FRAME_TABLES; seat++) {
@@ -87,12 +87,12 @@ static struct strip strip_count(const struct strip_votes *votes)
 
 static void maker_draw_strips(struct frame_maker *maker, struct analysis *analysis)
 {
-	const struct mirror *mirror = &analysis->churn.mirror;
-	const struct shadow *shadow = &analysis->shadow;
-	u64 changes = mirror->changes + shadow->accesses,
+	const struct mirror *mirror = &analysis->blame.mirror;
+	const struct model_runner *runner = &analysis->runner;
+	u64 changes = mirror->changes + runner->accesses,
 	    pages = (u64)mirror->instances * mirror->capacity;
 	/* The end of a recording stops the model, but leaves its lists as they were. */
-	bool modelled = shadow->running || (analysis->ended && shadow->traced && shadow->accesses);
+	bool modelled = runner->running || (analysis->ended && runner->traced && runner->accesses);
 	struct strip_votes votes = { 0 };
 
 	if (changes - maker->changes <= (pages > SMALL_LIST ? pages / STRIP_CELLS : 0) &&
@@ -106,8 +106,8 @@ static void maker_draw_strips(struct frame_maker *maker, struct analysis *analys
 	maker->strips[STRIP_SERVER] = strip_count(&votes);
 	for (size_t n = USUAL_AS_IS; n <= USUAL_LRU; n++) {
 		votes = (struct strip_votes){ 0 };
-		for (u32 i = 0; modelled && n < shadow->count && i < shadow->instances; i++) {
-			const struct pool_part *part = &shadow->candidates[n].pool.parts[i];
+		for (u32 i = 0; modelled && n < runner->count && i < runner->instances; i++) {
+			const struct pool_part *part = &runner->candidates[n].pool.parts[i];
 
 			strip_add(&votes, maker, &analysis->names, &part->list, part->capacity);
 		}
@@ -126,9 +126,9 @@ static void frame_add_stalls(struct frame *frame, struct analysis *analysis)
 	struct names *names = &analysis->names;
 	struct judged_stall *list;
 
-	frame->stall_count = stalls_list(&analysis->stalls,
-					 analysis->now_us - MIN(STALL_ROW_US, analysis->now_us),
-					 analysis->now_us, &list);
+	frame->stall_count = tracker_list(&analysis->stalls,
+					  analysis->now_us - MIN(STALL_ROW_US, analysis->now_us),
+					  analysis->now_us, &list);
 	frame->stalls = mem_zalloc(frame->stall_count * sizeof(*frame->stalls));
 	for (size_t i = 0; i < frame->stall_count; i++) {
 		const struct stall_verdict *verdict = &list[i].verdict;
@@ -166,7 +166,7 @@ static void frame_add_pool_rows(struct frame *frame, struct analysis *analysis)
 {
 	struct names *names = &analysis->names;
 	const struct shape **shapes;
-	size_t count = census_shapes(analysis, &shapes), rows = 0;
+	size_t count = shapes_by_reads(analysis, &shapes), rows = 0;
 
 	for (size_t i = 0; i < MIN(count, FRAME_ROWS); i++)
 		frame->readers[i] =
@@ -175,8 +175,8 @@ static void frame_add_pool_rows(struct frame *frame, struct analysis *analysis)
 					     shapes[i]->connection_id, shapes[i]->pages_read,
 					     shapes[i]->read_ahead, shapes[i]->unused_ahead };
 	free(shapes);
-	for (size_t i = analysis->churn.scan_count; i--;) {
-		const struct scan *scan = analysis->churn.scans[i];
+	for (size_t i = analysis->blame.scan_count; i--;) {
+		const struct scan *scan = analysis->blame.scans[i];
 		const struct tally *victim;
 
 		map_for_each(victim, &scan->victims) {
