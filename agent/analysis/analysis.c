@@ -1,3 +1,4 @@
+/* Hands each event to the parts of the analysis, and closes an interval every second. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -5,6 +6,7 @@
 #include "util/mem.h"
 #include "util/units.h"
 
+/* Bounds on memory: a report keeps more than anyone reads, and a recorder a few hours' worth. */
 #define KEEP_STALLS	    100000
 #define KEEP_STALLS_ENDLESS 2000
 #define KEEP_DROPS	    10000

@@ -1,5 +1,4 @@
-/* Everything that is made of a stream. It reads no clock, so a replay gives what the live run gave.
- */
+/* Everything that is made of a stream. It reads no clock, so a replay equals the live run. */
 #ifndef ANALYSIS_ANALYSIS_H
 #define ANALYSIS_ANALYSIS_H
 
@@ -60,8 +59,7 @@ struct analysis {
 	size_t note_count;
 };
 
-/* The pools that a report shows: the server as it is, and what the usual advice would make of it.
- */
+/* The pools that a report shows: the server as it is, and as the usual advice would make it. */
 enum usual_pool {
 	USUAL_AS_IS,
 	USUAL_LRU,

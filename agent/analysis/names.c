@@ -1,10 +1,11 @@
-#include <stdio.h>
+/* Which statement each thread runs. Shapes and tables have files of their own. */
 #include <stdlib.h>
 #include <string.h>
 
 #include "analysis/names.h"
 #include "util/mem.h"
 
+/* No connection id reaches this bit. */
 #define BY_THREAD (1ULL << 63)
 
 struct thread {
@@ -96,17 +97,6 @@ static void names_forget(struct names *names)
 	names->last = NULL;
 }
 
-static void names_add_space(struct names *names, const struct ev_space *ev)
-{
-	struct space *space = map_get(&names->spaces, ev->space);
-
-	if (!space) {
-		space = mem_zalloc(sizeof(*space));
-		map_put(&names->spaces, ev->space, space);
-	}
-	*space = (struct space){ names_intern(names, ev->name), ev->pages, ev->kind };
-}
-
 void names_put(struct names *names, const struct ev_header *ev)
 {
 	const struct ev_statement *statement = (const void *)ev;
@@ -114,7 +104,7 @@ void names_put(struct names *names, const struct ev_header *ev)
 	if (ev->type == EV_KEY)
 		names_forget(names);
 	else if (ev->type == EV_SPACE)
-		names_add_space(names, (const void *)ev);
+		tables_put(names, (const void *)ev);
 	else if (ev->type == EV_STATEMENT)
 		names_bind(names, ev->tid, statement->connection_id, statement->query_id,
 			   statement->kind, statement->text);
@@ -143,62 +133,4 @@ struct statement *names_statement(struct names *names, u32 tid)
 	names->last = thread ? map_get(&names->statements, thread->statement) : NULL;
 	return names->last ? names->last
 			   : names_bind(names, tid, UNKNOWN64, UNKNOWN64, THREAD_UNKNOWN, "");
-}
-
-static struct shape *shape_add(struct names *names, enum thread_kind kind, const char *text)
-{
-	struct shape *shape = mem_zalloc(sizeof(*shape) + strlen(text) + 1);
-
-	shape->index = names->shape_count;
-	shape->kind = kind;
-	memcpy(shape->text, text, strlen(text) + 1);
-	*mem_push(names->shape_list, names->shape_count) = shape;
-	return shape;
-}
-
-struct shape *names_shape(struct names *names, struct statement *statement)
-{
-	size_t len;
-
-	if (!names->shape_count)
-		shape_add(names, THREAD_UNKNOWN, "");
-	if (!statement->shape) {
-		len = strlen(statement->text);
-		statement->shape = map_get_bytes(&names->shapes, statement->text, len);
-		if (!statement->shape && len && names->shape_count < SHAPES_MAX) {
-			statement->shape = shape_add(names, statement->kind, statement->text);
-			map_put_bytes(&names->shapes, statement->text, len, statement->shape);
-		} else if (!statement->shape) {
-			statement->shape = names->shape_list[0];
-		}
-	}
-	statement->shape->connection_id = statement->connection_id;
-	return statement->shape;
-}
-
-const struct space *names_space(const struct names *names, u32 space)
-{
-	return map_get(&names->spaces, space);
-}
-
-const char *names_table(struct names *names, u32 space)
-{
-	const struct space *known = names_space(names, space);
-	char text[32];
-
-	if (known)
-		return known->name;
-	snprintf(text, sizeof(text), "tablespace %u", space);
-	return names_intern(names, text);
-}
-
-const char *names_intern(struct names *names, const char *text)
-{
-	char *kept = map_get_bytes(&names->strings, text, strlen(text));
-
-	if (!kept) {
-		kept = mem_strdup(text);
-		map_put_bytes(&names->strings, text, strlen(text), kept);
-	}
-	return kept;
 }

@@ -68,7 +68,15 @@ void names_free(struct names *names);
 
 /* The thread's statement, an unknown one if need be. It lasts until the next names_put. */
 struct statement *names_statement(struct names *names, u32 tid);
+
+/* shapes.c: the statement's shape, made if it is new. */
 struct shape *names_shape(struct names *names, struct statement *statement);
+/* The shapes that read any pages, most first. The caller frees @shapes. */
+size_t shapes_by_reads(const struct names *names, const struct shape ***shapes);
+
+/* tables.c */
+void tables_put(struct names *names, const struct ev_space *ev);
+/* NULL if it was never named. */
 const struct space *names_space(const struct names *names, u32 space);
 /* db.table, or "tablespace N" if it was never named. */
 const char *names_table(struct names *names, u32 space);

@@ -1,3 +1,5 @@
+/* Counts each interval, from events where none can be missing and else from the server's counters.
+ */
 #include <string.h>
 
 #include "analysis/timeline.h"
@@ -59,8 +61,7 @@ static void timeline_sample(struct timeline *timeline, const u64 *now)
 	for (int i = 0; i < CTR_LRU_LEN; i++) {
 		u64 before = timeline->sampled ? timeline->counters[i] : now[i];
 
-		/* Shards that are raised without a lock can fall back a little; a reset falls far.
-		 */
+		/* Shards are raised without a lock, and can fall a little; a reset falls far. */
 		if (now[i] == UNKNOWN64 || before == UNKNOWN64 || now[i] < before / 2)
 			timeline->counted[i] = UNKNOWN64;
 		else

@@ -40,8 +40,7 @@ void timeline_forget_totals(struct timeline *timeline);
 /* Each is whole: from events if none can be missing, else from a counter, else unknown. */
 struct pool_counts timeline_totals(const struct timeline *timeline);
 
-/* As SHOW ENGINE INNODB STATUS defines it; negative where the requests are zero, late or unknown.
- */
+/* As SHOW ENGINE INNODB STATUS has it; negative where the requests are zero, late or unknown. */
 double hit_rate(u64 pages_read, u64 requests);
 /* Unknown if either is. */
 u64 known_sum(u64 a, u64 b);

@@ -1,3 +1,4 @@
+/* innoscope doctor: prints a checkup of the host and the server. */
 #include <string.h>
 
 #include "cmd/cmd.h"
@@ -81,12 +82,10 @@ static void doctor_print_text(const struct checkup *checkup, const struct target
 	for (size_t i = 0; i < checkup->count; i++) {
 		const struct check *check = &checkup->checks[i];
 		bool needless = checkup->source == SOURCE_EBPF && !strcmp(check->name, "library");
+		const char *failed = needless ? "-" : "NO";
 		char lead[32];
 
-		snprintf(lead, sizeof(lead), "  %-3s %-11s ",
-			 check->ok  ? "ok"
-			 : needless ? "-"
-				    : "NO",
+		snprintf(lead, sizeof(lead), "  %-3s %-11s ", check->ok ? "ok" : failed,
 			 check->name);
 		print_wrapped(stdout, lead, "%s", check->found);
 		if (check->mend)

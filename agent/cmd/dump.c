@@ -1,3 +1,4 @@
+/* innoscope dump: a capture's events as text, JSON lines or a trace. */
 #include <errno.h>
 #include <unistd.h>
 

@@ -1,23 +1,17 @@
-#include <errno.h>
-#include <fcntl.h>
+/* The loop that moves events from a source to the outputs, and steers the source. */
 #include <signal.h>
-#include <stdlib.h>
-#include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "cmd/pump.h"
 #include "source/replay.h"
 #include "util/clock.h"
-#include "util/file.h"
 #include "util/log.h"
-#include "util/mem.h"
 #include "util/units.h"
 
-#define POLL_MS	    10
+/* How soon a stop or a key press is noticed. */
+#define POLL_MS 10
+/* A job that is over sooner than this needs no progress line. */
 #define PROGRESS_US (500 * USEC_PER_MSEC)
-/* A lasting drop must not keep the dear probes on for good. */
-#define WINDOW_REST_TIMES 10
 
 static struct pump *signalled;
 
@@ -40,76 +34,26 @@ void pump_stop_on_signals(struct pump *pump)
 	signal(SIGXFSZ, SIG_IGN);
 }
 
-/* A collector must never see half a file, and it reads only those that end in .prom. */
-static int pump_write_metrics(struct pump *pump, const struct interval *interval)
-{
-	char *draft = mem_printf(".%s.%d", pump->metrics_name, getpid());
-	int fd = openat(pump->metrics_dir_fd, draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0644);
-	FILE *out = fd < 0 || fchmod(fd, 0644) ? NULL : fdopen(fd, "w");
-	int err = 0;
-
-	if (out)
-		metrics_print(&pump->metrics, pump->watch, interval, out);
-	if (!out || fclose(out) ||
-	    renameat(pump->metrics_dir_fd, draft, pump->metrics_dir_fd, pump->metrics_name)) {
-		err = -errno;
-		unlinkat(pump->metrics_dir_fd, draft, 0);
-	}
-	free(draft);
-	return err;
-}
-
-static void pump_steer_window(struct pump *pump, const struct analysis *analysis)
-{
-	u64 length_us = pump->options->auto_accesses_us,
-	    since_us = analysis->now_us - pump->window_opened_us;
-	const struct drop *drop = analysis->drops.open;
-	const struct scan *culprit;
-
-	if (pump->window_open && since_us >= length_us) {
-		pump->window_open = false;
-		pump->accesses = -1;
-	} else if (!pump->window_open && drop && drop->end_us > pump->window_opened_us &&
-		   drop_cause(drop, &analysis->names, &culprit) != DROP_NONE &&
-		   (!pump->window_opened_us || since_us >= WINDOW_REST_TIMES * length_us)) {
-		pump->window_open = true;
-		pump->window_opened_us = analysis->now_us;
-		pump->accesses = 1;
-	}
-}
-
 static void pump_interval(void *ctx, struct analysis *analysis, const struct interval *interval)
 {
 	struct pump *pump = ctx;
-	int err;
 
-	if (pump->options->auto_accesses_us && !pump->options->live.accesses)
-		pump_steer_window(pump, analysis);
-	if (!pump->options->metrics)
-		return;
-	metrics_add(&pump->metrics, analysis, interval);
-	err = pump_write_metrics(pump, interval);
-	if (err && !pump->metrics_failed)
-		log_info("cannot write %s: %s", pump->options->metrics, strerror(-err));
-	pump->metrics_failed = err;
+	if (pump->window.length_us && auto_trace_step(&pump->window, analysis))
+		pump->accesses = pump->window.open ? 1 : -1;
+	if (pump->metrics)
+		metrics_file_update(pump->metrics, analysis, interval);
 }
 
 int pump_open_outputs(struct pump *pump, const struct options *options)
 {
-	*pump = (struct pump){ .options = options, .metrics_dir_fd = -1 };
-	if (options->metrics) {
-		int fd = pump->metrics_dir_fd =
-			file_open_parent(options->metrics, &pump->metrics_name);
-		int err = fd < 0				 ? fd
-			  : store_is_directory(options->metrics) ? -EISDIR
-			  : faccessat(fd, ".", W_OK, AT_EACCESS) ? -errno
-								 : 0;
+	int err;
 
-		if (err)
-			return log_fail(err, "cannot write %s: %s", options->metrics,
-					file_error(err));
-		metrics_init(&pump->metrics);
-	}
+	*pump = (struct pump){ .options = options };
+	err = options->metrics ? metrics_file_open(options->metrics, &pump->metrics) : 0;
+	if (err)
+		return err;
+	if (!options->live.accesses)
+		pump->window.length_us = options->auto_accesses_us;
 	if (options->metrics || options->auto_accesses_us)
 		pump->watch = analysis_new(&(struct analysis_options){
 			.endless = true, .on_interval = pump_interval, .ctx = pump });
@@ -222,8 +166,7 @@ int pump_close(struct pump *pump, int err)
 
 	if (pump->source)
 		pump->source->ops->close(pump->source);
-	if (pump->metrics_dir_fd >= 0)
-		close(pump->metrics_dir_fd);
+	metrics_file_close(pump->metrics);
 	analysis_free(pump->watch);
 	if (pump->store && pump->events && !err && !store_err)
 		log_info("wrote %s events over %s to %s; %s lost", units_count(pump->events).s,

@@ -2,8 +2,9 @@
 #ifndef CMD_PUMP_H
 #define CMD_PUMP_H
 
+#include "cmd/auto_trace.h"
+#include "cmd/metrics_file.h"
 #include "cmd/options.h"
-#include "view/metrics.h"
 
 struct pump {
 	const struct options *options;
@@ -17,12 +18,8 @@ struct pump {
 	int accesses; /* 1 or -1 asks to turn tracing on or off */
 	/* For metrics, and for tracing accesses when a drop begins. */
 	struct analysis *watch;
-	struct metrics metrics;
-	int metrics_dir_fd;
-	const char *metrics_name;
-	bool metrics_failed;
-	u64 window_opened_us;
-	bool window_open;
+	struct metrics_file *metrics;
+	struct auto_trace window;
 
 	struct ev_server server;
 	u64 started_us, shown_us, events, lost;

@@ -1,3 +1,4 @@
+/* innoscope record: from a server to a capture. */
 #include "cmd/cmd.h"
 #include "cmd/pump.h"
 

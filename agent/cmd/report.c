@@ -1,3 +1,4 @@
+/* innoscope report: from a capture or a server to findings. */
 #include "view/report.h"
 #include "cmd/cmd.h"
 #include "cmd/pump.h"

@@ -1,3 +1,4 @@
+/* innoscope run: starts a command under the preload library, and stands in for it. */
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
@@ -7,6 +8,7 @@
 #include "cmd/cmd.h"
 #include "cmd/pump.h"
 #include "source/preload/launch.h"
+#include "source/live.h"
 #include "util/log.h"
 
 /* As a shell has them. */
@@ -68,12 +70,12 @@ int cmd_run(int argc, char **argv)
 		pump_close(&pump, err);
 		return STATUS_FAILED;
 	}
-	err = launch_open(options.command, &options.live, &child, &pump.source);
+	err = launch_open(options.command, &options.live, live_open, &child, &pump.source);
 	if (err) {
 		pump_close(&pump, err);
-		return err == -ENOENT	? STATUS_NOT_FOUND
-		       : err == -EACCES ? STATUS_CANNOT_RUN
-					: STATUS_FAILED;
+		if (err == -ENOENT)
+			return STATUS_NOT_FOUND;
+		return err == -EACCES ? STATUS_CANNOT_RUN : STATUS_FAILED;
 	}
 	run_pass_signals();
 	/* Whatever becomes of the recording, the command goes on. */

@@ -1,3 +1,4 @@
+/* innoscope whatif: a capture or a bare trace through other pools. */
 #include <errno.h>
 #include <fcntl.h>
 #include <sched.h>
@@ -121,5 +122,7 @@ int cmd_whatif(int argc, char **argv)
 	if (!err)
 		(options.json ? whatif_print_json : whatif_print_text)(&whatif, stdout);
 	whatif_free(&whatif);
-	return err == -E2BIG ? STATUS_USAGE : err ? STATUS_FAILED : STATUS_OK;
+	if (err == -E2BIG)
+		return STATUS_USAGE;
+	return err ? STATUS_FAILED : STATUS_OK;
 }

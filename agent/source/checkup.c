@@ -1,3 +1,4 @@
+/* The checks behind innoscope doctor. */
 #include <errno.h>
 #include <limits.h>
 #include <stdlib.h>

@@ -2,7 +2,8 @@
 #ifndef SOURCE_FEED_H
 #define SOURCE_FEED_H
 
-#include "source/live.h"
+#include "source/intake.h"
+#include "source/options.h"
 #include "target/discover/layout.h"
 #include "event/event.h"
 #include "util/map.h"
@@ -24,6 +25,11 @@ struct sender {
 	struct ev_peer peer;
 };
 
+struct feed {
+	const struct feed_ops *ops;
+	void *state;
+};
+
 /* What the feeds of one attachment share. */
 struct feed_host {
 	const struct live_options *options;
@@ -39,6 +45,13 @@ struct feed_host {
 	u64 probe_cpu_ns; /* estimated time that probes have taken from the server */
 	bool want_accesses;
 	bool want_key;
+	u64 pool_pages; /* in the last snapshot */
+	/* The way out, which only feed.c and the live loop touch. */
+	struct feed *feeds; /* those that apply, in order */
+	size_t feed_count;
+	struct intake intake;
+	char **notes;
+	size_t note_count, notes_sent;
 };
 
 /* All but open may be NULL. None may block: the rings fill meanwhile. */
@@ -76,16 +89,21 @@ void feed_lose(struct feed_host *host, u64 count);
 /* Tells the user, once on the terminal and in every report, what cannot be seen and why. */
 void feed_note(struct feed_host *host, const char *fmt, ...) PRINTF_LIKE(2, 3);
 
-extern const struct feed_ops bpf_feed;	   /* the BPF programs and their ring */
-extern const struct feed_ops counter_feed; /* counters and settings */
-extern const struct feed_ops space_feed;   /* tablespace names */
-extern const struct feed_ops preload_feed; /* the preload library's ring */
-extern const struct feed_ops probe_feed;   /* uprobes on the pool, within the budget */
-extern const struct feed_ops send_feed;	   /* what BPF cannot see of a wait */
-extern const struct feed_ops lru_feed;	   /* snapshots of the LRU lists */
-extern const struct feed_ops wait_feed;	   /* stalled sockets and their peers */
-extern const struct feed_ops login_feed;   /* the optional SQL login */
-extern const struct feed_ops check_feed;   /* events against the server's counters */
-extern const struct feed_ops cost_feed;	   /* what watching costs */
+/* Calls @op of each feed that has it. */
+#define feeds_call(host, op, ...)                                                                  \
+	do {                                                                                       \
+		for (const struct feed *feed = (host)->feeds;                                      \
+		     feed < (host)->feeds + (host)->feed_count; feed++) {                          \
+			if (feed->ops->op)                                                         \
+				feed->ops->op(host, feed->state, ##__VA_ARGS__);                   \
+		}                                                                                  \
+	} while (0)
+
+/* Opens one more feed, and keeps it if it applies. Returns its negative errno, or 0. */
+int feeds_add(struct feed_host *host, const struct feed_ops *ops);
+/* Sends the notes that the stream has not had since the last key. */
+void feeds_send_notes(struct feed_host *host);
+/* Closes them, last first. */
+void feeds_close(struct feed_host *host);
 
 #endif

@@ -10,6 +10,7 @@
 #include "util/log.h"
 #include "util/mem.h"
 
+/* A look reads every process's name, and a server takes longer than this to start. */
 #define LOOK_PERIOD_US (250 * USEC_PER_MSEC)
 
 struct follow {

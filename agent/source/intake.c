@@ -1,3 +1,4 @@
+/* Keeps each thread's statement, and passes events on with the stream's time. */
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -10,6 +11,7 @@
 #include "util/redact.h"
 #include "util/text.h"
 
+/* Fewer than this take less memory than a sweep is worth. */
 #define SWEEP_MIN_THREADS 512
 
 struct thread {

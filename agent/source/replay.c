@@ -1,3 +1,4 @@
+/* Reads capture files in order, from the key before the wanted time, and marks what is missing. */
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>

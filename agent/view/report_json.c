@@ -98,7 +98,7 @@ static json_t *pool_json(struct analysis *analysis)
 	bool listed = analysis->timeline.counters[CTR_LRU_LEN] != UNKNOWN64;
 	struct residents *residents;
 	const struct shape **shapes;
-	size_t count = residents_list(analysis, &residents);
+	size_t count = residents_list(&analysis->blame.mirror, &analysis->names, &residents);
 
 	for (size_t i = 0; listed && i < MIN(count, LISTED_MAX); i++)
 		json_array_append_new(
@@ -106,7 +106,7 @@ static json_t *pool_json(struct analysis *analysis)
 					  "young_pages", json_count(residents[i].young),
 					  "old_pages", json_count(residents[i].old)));
 	free(residents);
-	count = shapes_by_reads(analysis, &shapes);
+	count = shapes_by_reads(&analysis->names, &shapes);
 	for (size_t i = 0; i < MIN(count, LISTED_MAX); i++)
 		json_array_append_new(
 			statements,

@@ -234,7 +234,7 @@ static void print_residents(struct analysis *analysis, FILE *out)
 {
 	struct residents *tables;
 	const struct shape **shapes;
-	size_t count = shapes_by_reads(analysis, &shapes);
+	size_t count = shapes_by_reads(&analysis->names, &shapes);
 
 	if (count)
 		fprintf(out, "\n%10s %9s %9s  %s\n", "Pages read", "ahead", "unused", "statement");
@@ -248,7 +248,7 @@ static void print_residents(struct analysis *analysis, FILE *out)
 		print_last_cell(out, phrase_statement(shapes[i]->text, shapes[i]->kind).s, 65);
 	}
 	free(shapes);
-	count = residents_list(analysis, &tables);
+	count = residents_list(&analysis->blame.mirror, &analysis->names, &tables);
 	if (analysis->timeline.counters[CTR_LRU_LEN] == UNKNOWN64)
 		count = 0;
 	if (count)

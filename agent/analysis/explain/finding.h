@@ -1,4 +1,4 @@
-/* What the user is told: a verdict, the numbers behind it, and what to do. All text is printable.
+/* What the user is told: a verdict, the numbers behind it, and what to do. Its text is printable.
  */
 #ifndef ANALYSIS_EXPLAIN_FINDING_H
 #define ANALYSIS_EXPLAIN_FINDING_H
@@ -46,6 +46,9 @@ struct phrase phrase_peer(const struct ev_peer *peer);
 /* What the stall holds up, in a sentence. */
 struct phrase phrase_holding(const struct stall *stall);
 
+/* Each adds the findings of its kind. */
+void explain_client(struct findings *findings, const struct analysis *analysis);
+void explain_asked(struct findings *findings, const struct analysis *analysis);
 void explain_stalls(struct findings *findings, struct analysis *analysis, u64 since_us);
 void explain_drops(struct findings *findings, struct analysis *analysis, u64 since_us);
 

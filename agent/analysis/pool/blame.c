@@ -1,3 +1,4 @@
+/* Charges reads, evictions and re-reads to statements, and makes scans of the large ones. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>

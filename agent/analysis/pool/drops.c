@@ -1,3 +1,4 @@
+/* Finds drops against a decaying baseline, and decides the cause of each. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -14,14 +15,18 @@
 /* Against the server's lifetime average, which mixes all workloads, it must be plainer. */
 #define LIFETIME_FACTOR	  3
 #define LIFETIME_MISS_MIN 0.05
-#define CALM_INTERVALS	  3
-#define BASELINE_DECAY	  0.9
+/* A drop outlasts a lull of two seconds; the baseline remembers about ten. */
+#define CALM_INTERVALS 3
+#define BASELINE_DECAY 0.9
 /* What lasts this long is the new normal. */
-#define DROP_US_MAX  (1800 * USEC_PER_SEC)
-#define RESIZE_US    (15 * USEC_PER_SEC)
-#define COLD_US	     (3600 * USEC_PER_SEC)
-#define BRIEF_US     (5 * USEC_PER_SEC)
-#define ATTACH_US    (200 * USEC_PER_MSEC)
+#define DROP_US_MAX (1800 * USEC_PER_SEC)
+/* A drop this near a shrinking belongs to it, and a pool may be cold this long after a start. */
+#define RESIZE_US (15 * USEC_PER_SEC)
+#define COLD_US	  (3600 * USEC_PER_SEC)
+/* Shorter than this is a moment; a scan seen this early was under way at the attach. */
+#define BRIEF_US  (5 * USEC_PER_SEC)
+#define ATTACH_US (200 * USEC_PER_MSEC)
+/* Harm is a hundredth of the pool read again, within these bounds. */
 #define VICTIMS_MIN  32
 #define VICTIMS_MANY 1000
 
@@ -128,6 +133,14 @@ static void drops_forget_first(struct drops *drops)
 	memmove(drops->items, drops->items + 1, --drops->count * sizeof(struct drop *));
 }
 
+/* Negative if unknown. */
+static double drops_usual_rate(const struct drops *drops)
+{
+	if (drops->requests)
+		return 1 - drops->reads / drops->requests;
+	return drops->lifetime_miss < 0 ? -1 : 1 - drops->lifetime_miss;
+}
+
 static struct drop *drops_begin(struct drops *drops, const struct interval *interval,
 				const struct drop_context *context)
 {
@@ -136,9 +149,7 @@ static struct drop *drops_begin(struct drops *drops, const struct interval *inte
 
 	*drop = (struct drop){
 		.start_us = interval->start_us,
-		.rate_before = drops->requests		  ? 1 - drops->reads / drops->requests
-			       : drops->lifetime_miss < 0 ? -1
-							  : 1 - drops->lifetime_miss,
+		.rate_before = drops_usual_rate(drops),
 		.before_is_lifetime = !drops->requests,
 		.worst_rate = -1,
 		.rereads_before = drops->seconds ? drops->rereads / drops->seconds : 0,

@@ -1,3 +1,4 @@
+/* A set-associative table of evicted pages, which forgets the oldest first. */
 #include "analysis/pool/evicted.h"
 #include "model/list.h"
 #include "util/mem.h"

@@ -1,3 +1,4 @@
+/* Keeps a copy of the server's lists in step with its events, and mends it at each snapshot. */
 #include "analysis/pool/mirror.h"
 #include "model/pool.h"
 

@@ -1,3 +1,4 @@
+/* Counts the pages of the mirror by table. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -12,9 +13,8 @@ static int residents_compare(const void *a, const void *b)
 	return left != right ? (left < right) - (left > right) : strcmp(x->table, y->table);
 }
 
-size_t residents_list(struct analysis *analysis, struct residents **tables)
+size_t residents_list(const struct mirror *mirror, struct names *names, struct residents **tables)
 {
-	const struct mirror *mirror = &analysis->blame.mirror;
 	struct map by_space = { 0 }, by_name = { 0 };
 	struct residents *table;
 	size_t count = 0;
@@ -28,15 +28,17 @@ size_t residents_list(struct analysis *analysis, struct residents **tables)
 
 			table = map_get(&by_space, space);
 			if (!table) {
-				name = names_table(&analysis->names, space);
+				name = names_table(names, space);
 				table = map_get(&by_name, (u64)name);
 				table = table ? table : mem_zalloc(sizeof(*table));
 				table->table = name;
 				map_put(&by_name, (u64)name, table);
 				map_put(&by_space, space, table);
 			}
-			*(list->nodes[node].stamp & LRU_PAGE_OLD ? &table->old : &table->young) +=
-				1;
+			if (list->nodes[node].stamp & LRU_PAGE_OLD)
+				table->old++;
+			else
+				table->young++;
 		}
 	}
 	*tables = NULL;
@@ -46,29 +48,5 @@ size_t residents_list(struct analysis *analysis, struct residents **tables)
 	map_clear(&by_name, free);
 	if (*tables)
 		qsort(*tables, count, sizeof(**tables), residents_compare);
-	return count;
-}
-
-static int shape_compare(const void *a, const void *b)
-{
-	const struct shape *x = *(const struct shape *const *)a,
-			   *y = *(const struct shape *const *)b;
-
-	return x->pages_read != y->pages_read
-		       ? (x->pages_read < y->pages_read) - (x->pages_read > y->pages_read)
-		       : (int)x->index - (int)y->index;
-}
-
-size_t shapes_by_reads(const struct analysis *analysis, const struct shape ***shapes)
-{
-	size_t count = 0;
-
-	*shapes = NULL;
-	for (size_t i = 0; i < analysis->names.shape_count; i++) {
-		if (analysis->names.shape_list[i]->pages_read)
-			*mem_push(*shapes, count) = analysis->names.shape_list[i];
-	}
-	if (*shapes)
-		qsort(*shapes, count, sizeof(struct shape *), shape_compare);
 	return count;
 }

@@ -1,8 +1,8 @@
-/* Who fills the pool, and who reads the most. */
+/* Which tables fill the pool. */
 #ifndef ANALYSIS_POOL_RESIDENTS_H
 #define ANALYSIS_POOL_RESIDENTS_H
 
-#include "analysis/analysis.h"
+#include "analysis/pool/mirror.h"
 
 struct residents {
 	const char *table;
@@ -10,8 +10,6 @@ struct residents {
 };
 
 /* The tables in the mirror, largest first. The caller frees @tables. */
-size_t residents_list(struct analysis *analysis, struct residents **tables);
-/* The shapes that read any pages, most first. The caller frees @shapes. */
-size_t shapes_by_reads(const struct analysis *analysis, const struct shape ***shapes);
+size_t residents_list(const struct mirror *mirror, struct names *names, struct residents **tables);
 
 #endif

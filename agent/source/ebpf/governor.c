@@ -1,3 +1,4 @@
+/* The budget's arithmetic: which groups of probes to give up, and when to take them back. */
 #include "source/ebpf/governor.h"
 
 #define SECONDS_TO_RETURN 3

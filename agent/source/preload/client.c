@@ -1,3 +1,4 @@
+/* Samples a client that runs under the preload library, and makes its stream. */
 #include "source/preload/client.h"
 #include "target/proc/thread.h"
 #include "util/clock.h"

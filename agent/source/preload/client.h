@@ -3,7 +3,8 @@
 #define SOURCE_PRELOAD_CLIENT_H
 
 #include "preload/ring.h"
-#include "source/live.h"
+#include "source/options.h"
+#include "source/source.h"
 
 struct client_watch {
 	struct shared_client *shared;

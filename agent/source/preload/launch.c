@@ -1,3 +1,4 @@
+/* Starts a command with the library and a ring, and watches whatever it turns out to be. */
 #include <errno.h>
 #include <libgen.h>
 #include <signal.h>
@@ -13,7 +14,8 @@
 #include "util/log.h"
 #include "util/mem.h"
 
-#define LIBRARY	  "libinnoscope.so"
+#define LIBRARY "libinnoscope.so"
+/* A client is sampled this often; a starting server is looked at less, which reads /proc/net. */
 #define STEP_US	  (5 * USEC_PER_MSEC)
 #define LISTEN_US (50 * USEC_PER_MSEC)
 /* A script that starts a server may read a little from some socket first. */
@@ -22,6 +24,7 @@
 struct launch {
 	struct source source;
 	struct live_options options;
+	launch_attach_fn *attach;
 	struct shared_ring *ring;
 	pid_t child, attached;
 	struct source *live;
@@ -74,7 +77,7 @@ static int launch_attach_if_ready(struct launch *launch)
 	if (!ready)
 		return 0;
 	launch->options.pid = launch->attached = pid;
-	return live_open(&launch->options, &launch->live);
+	return launch->attach(&launch->options, &launch->live);
 }
 
 static int launch_poll(struct source *source, const struct sink *sink, int timeout_ms)
@@ -163,13 +166,14 @@ static int launch_set_environment(int ring_fd)
 	return 0;
 }
 
-int launch_open(char **argv, const struct live_options *options, pid_t *child,
-		struct source **source)
+int launch_open(char **argv, const struct live_options *options, launch_attach_fn *attach,
+		pid_t *child, struct source **source)
 {
 	struct launch *launch = mem_zalloc(sizeof(*launch));
 	int fd = ring_create(), err;
 
 	launch->source.ops = &launch_ops;
+	launch->attach = attach;
 	launch->options = *options;
 	launch->options.source = SOURCE_PRELOAD;
 	launch->options.ring_fd = fd;

@@ -1,3 +1,4 @@
+/* Finds a server's ring, and checks the records that come out of it. */
 #include "source/preload/shared.h"
 #include "event/event.h"
 

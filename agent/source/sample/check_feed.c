@@ -4,9 +4,12 @@
 #include "source/feed.h"
 
 /* While the server works, the two are read at different moments and reads are in flight. */
-#define BUSY_SLACK     2048
-#define QUIET_SLACK    64
-#define SHARE	       10
+#define BUSY_SLACK 2048
+/* At rest, one area of read-ahead may still be on its way. */
+#define QUIET_SLACK 64
+/* A probe on the wrong code is off by far more than one part in this many. */
+#define SHARE 10
+/* In samples of the counters: a second of disagreement, within a window of a minute. */
 #define STRIKES_MAX    10
 #define WINDOW_SAMPLES 600
 

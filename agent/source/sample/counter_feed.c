@@ -5,6 +5,7 @@
 #include "target/proc/host.h"
 #include "util/clock.h"
 
+/* Every second tick, whichever way the ticks jitter. */
 #define SAMPLE_US (90 * USEC_PER_MSEC)
 
 struct counter_state {

@@ -6,7 +6,8 @@
 
 /* About a tenth of a second's work, after which the rings get their turn. */
 #define SLICE_PAGES 65536
-#define TRAIL	    64
+/* How far back the walk can go when the page that it stands on has moved. */
+#define TRAIL 64
 
 struct lru_state {
 	bool walking;

@@ -8,11 +8,13 @@
 #include "util/mem.h"
 #include "util/text.h"
 
+/* Opening files must not keep the rings waiting; at the end nothing waits any more. */
 #define SLICE_US      (15 * USEC_PER_MSEC)
 #define LAST_SLICE_US (500 * USEC_PER_MSEC)
-#define RETRY_MIN_US  (100 * USEC_PER_MSEC)
-#define RETRY_MAX_US  (10 * USEC_PER_SEC)
-#define SPACES_MAX    (1U << 20)
+/* A new file has no id on disk until the server flushes it, which may take long. */
+#define RETRY_MIN_US (100 * USEC_PER_MSEC)
+#define RETRY_MAX_US (10 * USEC_PER_SEC)
+#define SPACES_MAX   (1U << 20)
 
 struct mention {
 	u32 space;

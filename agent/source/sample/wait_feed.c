@@ -8,10 +8,12 @@
 #include "util/mem.h"
 #include "util/text.h"
 
+/* Every second tick; with many senders, a thousand samples a second among them all. */
 #define SAMPLE_US	     (90 * USEC_PER_MSEC)
 #define SAMPLE_US_PER_SENDER 1000
 /* Finding a local peer means reading every process's descriptors, so only real stalls get it. */
-#define OWNER_AFTER_US	 (200 * USEC_PER_MSEC)
+#define OWNER_AFTER_US (200 * USEC_PER_MSEC)
+/* The search may take one part in this many of the agent's time. */
 #define OWNER_TIME_SHARE 50
 /* The library's events end a statement, unless its thread goes on to serve other connections. */
 #define ABANDONED_US (2 * USEC_PER_SEC)

@@ -15,7 +15,8 @@
 static void maker_seat_tables(struct frame_maker *maker, struct analysis *analysis)
 {
 	struct residents *tables, seats[FRAME_TABLES + 1] = { 0 };
-	size_t count = residents_list(analysis, &tables), top = MIN(count, FRAME_TABLES);
+	size_t count = residents_list(&analysis->blame.mirror, &analysis->names, &tables),
+	       top = MIN(count, FRAME_TABLES);
 
 	for (size_t i = 0; i < top; i++) {
 		for (size_t seat = 0; seat < FRAME_TABLES; seat++) {
@@ -166,7 +167,7 @@ static void frame_add_pool_rows(struct frame *frame, struct analysis *analysis)
 {
 	struct names *names = &analysis->names;
 	const struct shape **shapes;
-	size_t count = shapes_by_reads(analysis, &shapes), rows = 0;
+	size_t count = shapes_by_reads(&analysis->names, &shapes), rows = 0;
 
 	for (size_t i = 0; i < MIN(count, FRAME_ROWS); i++)
 		frame->readers[i] =

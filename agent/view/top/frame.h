@@ -3,6 +3,7 @@
 #ifndef VIEW_TOP_FRAME_H
 #define VIEW_TOP_FRAME_H
 
+#include "analysis/analysis.h"
 #include "analysis/pool/residents.h"
 
 #define STRIP_CELLS  240

@@ -1,0 +1,37 @@
+/* How a sentence names a statement or a connection. */
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "analysis/explain/finding.h"
+#include "util/text.h"
+
+/* One line of a report. */
+#define STATEMENT_CHARS 100
+
+struct phrase phrase_statement(const char *text, enum thread_kind kind)
+{
+	char *shown = text_printable(text, STATEMENT_CHARS);
+	struct phrase phrase;
+
+	if (kind == THREAD_BACKGROUND)
+		snprintf(phrase.s, sizeof(phrase.s), "background thread %s", shown);
+	else if (kind == THREAD_BINLOG_DUMP)
+		phrase = (struct phrase){ "binlog dump" };
+	else
+		snprintf(phrase.s, sizeof(phrase.s), "%s", *text ? shown : "unknown statement");
+	free(shown);
+	return phrase;
+}
+
+struct phrase phrase_connection(u64 connection_id, const char *text, enum thread_kind kind)
+{
+	struct phrase phrase = { "An unknown connection" };
+
+	if (connection_id != UNKNOWN64)
+		snprintf(phrase.s, sizeof(phrase.s), "Connection %llu (%.500s)", connection_id,
+			 phrase_statement(text, kind).s);
+	else if (*text)
+		snprintf(phrase.s, sizeof(phrase.s), "An unknown connection (%.500s)",
+			 phrase_statement(text, kind).s);
+	return phrase;
+}

@@ -1,0 +1,66 @@
+/* Chooses between eBPF and the preload library, and opens every feed that applies. */
+#include <errno.h>
+#include <malloc.h>
+
+#include "source/attach.h"
+#include "source/preload/shared.h"
+#include "target/proc/host.h"
+#include "util/log.h"
+
+extern const struct feed_ops bpf_feed, space_feed, counter_feed, preload_feed, probe_feed,
+	wait_feed, send_feed, lru_feed, login_feed, check_feed, cost_feed;
+
+/* The counters are read, then the probes start, then the list is read: nothing falls between. */
+static const struct feed_ops *const feeds[] = {
+	&bpf_feed,     /* the BPF programs and their ring */
+	&space_feed,   /* tablespace names */
+	&counter_feed, /* counters and settings */
+	&preload_feed, /* the preload library's ring */
+	&probe_feed,   /* uprobes on the pool, within the budget */
+	&wait_feed,    /* stalled sockets and their peers */
+	&send_feed,    /* what BPF cannot see of a wait */
+	&lru_feed,     /* snapshots of the LRU lists */
+	&login_feed,   /* the optional SQL login */
+	&check_feed,   /* events against the server's counters */
+	&cost_feed,    /* what watching costs */
+};
+
+static int attach_choose_source(struct feed_host *host)
+{
+	const struct obstacle *obstacle = host_check_bpf();
+	const struct process *process = &host->target->process;
+
+	host->source = host->options->source;
+	if (host->source == SOURCE_AUTO)
+		host->source = obstacle && shared_find(process) >= 0 ? SOURCE_PRELOAD : SOURCE_EBPF;
+	if (host->source == SOURCE_EBPF && obstacle)
+		return log_fail(
+			-EPERM,
+			"cannot attach to pid %d: %s; %s, or start the server with libinnoscope.so",
+			process->pid, obstacle->what, obstacle->mend);
+	if (host->source == SOURCE_EBPF && !host->target->readable)
+		return log_fail(
+			-EPERM,
+			"cannot attach to pid %d: no permission to read it (root, or CAP_SYS_PTRACE and CAP_DAC_READ_SEARCH); run it with sudo",
+			process->pid);
+	return 0;
+}
+
+int attach_server(struct feed_host *host)
+{
+	int err = target_open(host->options->pid, &host->target);
+
+	if (!err)
+		err = attach_choose_source(host);
+	if (err)
+		return err;
+	layout_discover(host->target, &host->layout);
+	for (size_t i = 0; i < host->layout.gap_count; i++)
+		feed_note(host, "%s", host->layout.gaps[i]);
+	for (size_t i = 0; i < ARRAY_SIZE(feeds) && !err; i++)
+		err = feeds_add(host, feeds[i]);
+	/* Discovery is the agent's peak of memory, and none of it is needed again. */
+	image_rest(host->target->image);
+	malloc_trim(0);
+	return err;
+}

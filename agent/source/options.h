@@ -1,0 +1,34 @@
+/* What the user asks of a live source. */
+#ifndef SOURCE_OPTIONS_H
+#define SOURCE_OPTIONS_H
+
+#include <sys/types.h>
+
+#include "event/stream.h"
+#include "util/clock.h"
+
+/* Time 0 of a stream, on the monotonic clock and on the wall clock. */
+struct origin {
+	u64 start_us;
+	u64 epoch_us;
+};
+
+struct live_options {
+	pid_t pid; /* 0: the one server on this host */
+	enum source_kind source;
+	bool accesses;
+	bool keep_literals;
+	double max_overhead; /* percent; 0 leaves the default, which spares accesses */
+	bool login;
+	const char *login_file; /* an option file, read instead of the usual ones */
+	u64 connection_id;	/* that the login should look at, stalled or not; or 0 */
+	struct origin origin;	/* zero: when it starts */
+	int ring_fd;		/* the ring that the server was started with, or 0 */
+};
+
+static inline struct origin origin_now(void)
+{
+	return (struct origin){ clock_now_us(), clock_read_us(CLOCK_REALTIME) };
+}
+
+#endif
