@@ -43,22 +43,22 @@ shell() {
 	files '\.sh|\.bash|\.bats|\.ci/run' | xargs shellcheck -x
 }
 
-# A folder may include only itself and those before it.
-layers() {
-	local folder allowed='bpf|preload' found=0
-	grep -rnE '#include "' bpf | grep -v '"bpf/' && found=1
-	grep -rnE '#include "' preload | grep -vE "\"($allowed)/" && found=1
-	for folder in util model capture target source analysis view cmd; do
-		allowed+="|$folder"
-		[[ $folder == analysis ]] && allowed=${allowed/|capture|target|source/}
-		[[ $folder == cmd ]] && allowed+='|capture|target|source'
-		grep -rnE '#include "[a-z]+/' "agent/$folder" | grep -vE "\"($allowed)/" && found=1
+# The check of imports must be able to fail: on an include that runs up, and on a circle in one folder.
+layers_refuse() {
+	local tree fault code=0
+	tree=$(mktemp -d)
+	for fault in 'agent/model/list.c view/print.h' 'agent/util/log.c util/mem.h'; do
+		cp -r agent bpf preload "$tree"
+		echo "#include \"${fault#* }\"" >>"$tree/${fault% *}"
+		tests/layers.sh "$tree" && code=1
 	done
-	return "$found"
+	rm -rf "$tree"
+	return "$code"
 }
 
 check clang-format format
 check clang-tidy tidy "$@"
 check shellcheck shell
-check 'imports run one way' layers
+check 'imports run one way' tests/layers.sh
+check 'an import the wrong way is refused' layers_refuse
 exit "$failed"
