@@ -17,6 +17,7 @@ replay() {
 }
 
 read -r _ empty < <(replay lru 1)
+echo 'Each policy is the best of three runs; the plain LRU is run once.'
 printf '%-9s %8s %12s %14s %13s\n' policy pages 'M requests/s' 'x a plain LRU' 'bytes a page'
 for pages in 8192 1000000; do
 	read -r yardstick _ < <(measure taskset -c 0 "$zipf" lru "$WORK/trace" "$pages")

@@ -58,22 +58,7 @@ experiment() {
 	predicted "$(run_at scan)" --old-blocks-time 1000
 }
 
-sends() {
-	local port pace
-	lab_restart
-	port=port=$(<"$DIR/port")
-	record_start "$CAP"
-	for pace in "$port pause=3" pause=3 "$port rate=5e6" rate=5e6 "$port rate=1e5 timeout=3 leave=4"; do
-		# shellcheck disable=SC2086 # several arguments
-		"$ROOT/build/tools/reader" socket="$DIR/sock" sql='SELECT * FROM big LIMIT 30000' $pace >/dev/null
-	done
-	record_stop
-	printf '%-14s' "$KIND"
-	reported '.stalls[] | (.model.blocked_ms / .blocked_ms - 1) * 100' | xargs printf ' %+9.1f%%'
-	echo
-}
-
-# ROWS may name some of the three.
+# ROWS may name one of the two.
 table() {
 	[[ $1 =~ ${ROWS:-.} ]] || return 0
 	echo "$2"
@@ -86,4 +71,3 @@ table() {
 
 table accuracy 'Error in percent, on three seeds: pages read; demand reads; old-to-head moves'
 table experiment 'Pages read, recorded at 64M or at the other time: predicted, real, error'
-table sends 'Error of the blocked time: a pause on TCP, on Unix; a trickle on TCP, on Unix; a timeout'
