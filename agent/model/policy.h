@@ -5,7 +5,7 @@
 #ifndef MODEL_POLICY_H
 #define MODEL_POLICY_H
 
-#include "model/pool.h"
+#include "model/state.h"
 
 /* How far ahead of the access being served its index slot, node and neighbours are fetched. */
 #define FETCH_SLOT	 36

@@ -1,6 +1,7 @@
 #include <stdlib.h>
 
 #include "model/policy.h"
+#include "model/pool.h"
 #include "util/mem.h"
 
 #define DEFAULT_OLD_PCT 37
