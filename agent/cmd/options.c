@@ -99,7 +99,7 @@ static const struct option_spec specs[] = {
 	  "MS,...", 0, UNKNOWN32, "innodb_old_blocks_time: 0,1000,5s" },
 	{ "lru-scan-depth", 0, CMD_WHATIF, ANY, VALUE_COUNT, FIELD(question.lru_scan_depth), "N,...", 100,
 	  POOL_PAGES_MAX, "innodb_lru_scan_depth" },
-	{ "policy", 0, CMD_WHATIF, ANY, VALUE_WORD, FIELD(question.policy), "innodb|textbook|lru", 0, 2,
+	{ "policy", 0, CMD_WHATIF, ANY, VALUE_WORD, FIELD(question.policy), POLICY_WORDS, 0, POLICIES - 1,
 	  "one or several, with commas" },
 	{ "without", 0, CMD_WHATIF, ANY, VALUE_COUNT, FIELD(question.without), "ID,...", 1, LLONG_MAX,
 	  "leave this connection's accesses out" },

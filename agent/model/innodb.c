@@ -260,11 +260,22 @@ static inline void innodb_serve_noting(struct pool *pool, const struct access *a
 	thread->pages_read = pool->counts.pages_read;
 }
 
-__attribute__((flatten)) void innodb_run(struct pool *pool, const struct access *accesses,
-					 size_t count)
+static __attribute__((flatten)) void innodb_run(struct pool *pool, const struct access *accesses,
+						size_t count)
 {
 	if (pool->config.flavor == FLAVOR_MARIADB)
 		policy_run(pool, accesses, count, innodb_serve_noting);
 	else
 		policy_run(pool, accesses, count, innodb_serve);
 }
+
+static struct midpoint innodb_midpoint(u32 old_pct)
+{
+	return MIDPOINT_INNODB(old_pct);
+}
+
+const struct policy_ops innodb_policy = {
+	.midpoint = innodb_midpoint,
+	.run = innodb_run,
+	.as_server = true,
+};

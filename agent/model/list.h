@@ -21,16 +21,20 @@ struct list_slot {
 	u32 node; /* 0 if empty */
 };
 
-/* How the old region is kept. */
+/* InnoDB's BUF_LRU_OLD_RATIO_DIV, so that the target rounds as the server's does. */
+#define MIDPOINT_WHOLE 1024
+
+/* How the old region is kept. Lengths are in pages. */
 struct midpoint {
-	u32 ratio;     /* of 1024 */
+	u32 ratio;     /* of MIDPOINT_WHOLE */
 	u32 tolerance; /* how far it may stray from its target */
 	u32 min_len;   /* a shorter list has none */
 	u32 min_young;
 	bool behind; /* a page enters behind the first old page, not before it */
 };
 
-#define MIDPOINT_INNODB(pct) ((struct midpoint){ (pct)*1024 / 100, 20, 512, 25, true })
+/* BUF_LRU_OLD_TOLERANCE, BUF_LRU_OLD_MIN_LEN, and the tolerance plus BUF_LRU_NON_OLD_MIN_LEN. */
+#define MIDPOINT_INNODB(pct) ((struct midpoint){ (pct)*MIDPOINT_WHOLE / 100, 20, 512, 25, true })
 #define MIDPOINT_NONE	     ((struct midpoint){ .min_len = UNKNOWN32 })
 
 /* Node 0 is the anchor: its next is the head, and its previous the tail. */
@@ -153,7 +157,8 @@ static inline void list_unlink(struct list *list, u32 node)
 static inline void list_adjust(struct list *list)
 {
 	const struct midpoint *rule = &list->midpoint;
-	u32 target = MIN((u64)list->len * rule->ratio / 1024, list->len - rule->min_young);
+	u32 target =
+		MIN((u64)list->len * rule->ratio / MIDPOINT_WHOLE, list->len - rule->min_young);
 	struct list_node *nodes = list->nodes;
 
 	target = MAX(target, rule->tolerance + 1);

@@ -14,8 +14,10 @@ static inline void lru_serve(struct pool *pool, const struct access *access)
 	}
 }
 
-__attribute__((flatten)) void lru_run(struct pool *pool, const struct access *accesses,
-				      size_t count)
+static __attribute__((flatten)) void lru_run(struct pool *pool, const struct access *accesses,
+					     size_t count)
 {
 	policy_run(pool, accesses, count, lru_serve);
 }
+
+const struct policy_ops lru_policy = { .run = lru_run };

@@ -138,8 +138,16 @@ policy_run(struct pool *pool, const struct access *accesses, size_t count,
 	}
 }
 
-void innodb_run(struct pool *pool, const struct access *accesses, size_t count);
-void textbook_run(struct pool *pool, const struct access *accesses, size_t count);
-void lru_run(struct pool *pool, const struct access *accesses, size_t count);
+struct policy_ops {
+	/* Its old region at an innodb_old_blocks_pct of 5 to 95. NULL if it keeps none. */
+	struct midpoint (*midpoint)(u32 old_pct);
+	void (*run)(struct pool *pool, const struct access *accesses, size_t count);
+	/* It has the server's cleaner and reserved blocks, not an ideal pool of the nominal size.
+	 */
+	bool as_server;
+};
+
+#define POLICY_DECLARE(constant, name) extern const struct policy_ops name##_policy;
+POLICY_TABLE(POLICY_DECLARE)
 
 #endif

@@ -4,23 +4,36 @@
 #include "model/pool.h"
 #include "util/mem.h"
 
-#define DEFAULT_OLD_PCT 37
-#define AREA_MAX	64
+/* The range of innodb_old_blocks_pct in both families. */
+#define OLD_PCT_MIN 5
+#define OLD_PCT_MAX 95
+/* InnoDB's read-ahead area is a 32nd of an instance, as a power of two, up to 64 pages. */
+#define AREA_PORTION 32
+#define AREA_MAX     64
 
-const char *const policy_names[POLICIES] = { "innodb", "textbook", "lru" };
+#define POLICY_NAME(constant, name) [constant] = #name,
+const char *const policy_names[POLICIES] = { POLICY_TABLE(POLICY_NAME) };
+
+#define POLICY_OPS(constant, name) [constant] = &name##_policy,
+static const struct policy_ops *const policies[POLICIES] = { POLICY_TABLE(POLICY_OPS) };
+
+bool pool_policy_has_midpoint(enum policy policy)
+{
+	return policies[policy]->midpoint;
+}
+
+bool pool_policy_is_as_server(enum policy policy)
+{
+	return policies[policy]->as_server;
+}
 
 static struct midpoint pool_midpoint(const struct pool_config *config)
 {
-	u32 pct = MIN(MAX(config->old_blocks_pct, 5), 95);
+	u32 pct = MIN(MAX(config->old_blocks_pct, OLD_PCT_MIN), OLD_PCT_MAX);
 
-	if (config->policy == POLICY_LRU)
+	if (!pool_policy_has_midpoint(config->policy))
 		return MIDPOINT_NONE;
-	if (config->policy == POLICY_INNODB)
-		return MIDPOINT_INNODB(pct);
-	/* The manual reads 37 as three eighths. */
-	return (struct midpoint){ .ratio = pct == DEFAULT_OLD_PCT ? 384 : pct * 1024 / 100,
-				  .min_len = 3,
-				  .min_young = 1 };
+	return policies[config->policy]->midpoint(pct);
 }
 
 void pool_free(struct pool *pool)
@@ -53,7 +66,7 @@ void pool_configure(struct pool *pool, const struct pool_config *config)
 	pool->config.policy = policy;
 	pool->config.instances = instances;
 	pool->config.read_ahead_threshold = MIN(config->read_ahead_threshold, AREA_MAX);
-	for (pool->area = 1; pool->area < AREA_MAX && pool->area < capacity / 32;)
+	for (pool->area = 1; pool->area < AREA_MAX && pool->area < capacity / AREA_PORTION;)
 		pool->area *= 2;
 	for (u32 i = 0; i < instances; i++) {
 		struct pool_part *part = &pool->parts[i];
@@ -61,7 +74,9 @@ void pool_configure(struct pool *pool, const struct pool_config *config)
 		part->capacity = part->list.expected = capacity;
 		part->reserved = MIN(part->reserved, capacity / 2);
 		part->list.midpoint = pool_midpoint(&pool->config);
-		part->window = (u64)capacity * (1024 - part->list.midpoint.ratio) / 4096;
+		/* A quarter of the young region, as in InnoDB's buf_page_peek_if_young. */
+		part->window = (u64)capacity * (MIDPOINT_WHOLE - part->list.midpoint.ratio) /
+			       MIDPOINT_WHOLE / 4;
 		if (part->list.old)
 			list_adjust(&part->list);
 		while (part->list.len > capacity - part->reserved)
@@ -75,8 +90,7 @@ void pool_load_begin(struct pool *pool, const struct ev_lru_begin *begin)
 	u64 accounted = (u64)begin->length + begin->free_length;
 
 	part->clock = begin->clock;
-	/* The other policies stand for an ideal pool of the nominal size. */
-	if (pool->config.policy == POLICY_INNODB && accounted < begin->capacity)
+	if (pool_policy_is_as_server(pool->config.policy) && accounted < begin->capacity)
 		part->reserved = MIN(begin->capacity - accounted, part->capacity / 2);
 	part->list.old = part->list.old_len = 0;
 }
@@ -109,12 +123,6 @@ void pool_load_end(struct pool *pool, u32 instance)
 
 void pool_run(struct pool *pool, const struct access *accesses, size_t count)
 {
-	static void (*const runs[POLICIES])(struct pool *, const struct access *, size_t) = {
-		[POLICY_INNODB] = innodb_run,
-		[POLICY_TEXTBOOK] = textbook_run,
-		[POLICY_LRU] = lru_run,
-	};
-
-	runs[pool->config.policy](pool, accesses, count);
+	policies[pool->config.policy]->run(pool, accesses, count);
 	pool->accesses += count;
 }

@@ -5,6 +5,10 @@
 #include "model/state.h"
 
 extern const char *const policy_names[POLICIES];
+/* Whether old_blocks_pct and old_blocks_time_ms mean anything to it. */
+bool pool_policy_has_midpoint(enum policy policy);
+/* Whether it follows the server's cleaner and reserved blocks, and so heeds lru_scan_depth. */
+bool pool_policy_is_as_server(enum policy policy);
 
 /* A zeroed pool is ready for this. It empties the pool and keeps the counts. */
 void pool_reset(struct pool *pool, const struct pool_config *config);

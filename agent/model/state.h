@@ -3,13 +3,7 @@
 #define MODEL_STATE_H
 
 #include "model/list.h"
-
-enum policy {
-	POLICY_INNODB,
-	POLICY_TEXTBOOK,
-	POLICY_LRU,
-	POLICIES,
-};
+#include "model/policy_table.h"
 
 struct pool_config {
 	enum policy policy;

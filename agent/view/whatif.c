@@ -22,14 +22,15 @@ static void print_rows(const struct whatif *whatif, FILE *out)
 		"old pct", "old time", "depth", "pages read", "on demand", "hit rate", "ratio");
 	for (size_t i = 0; i < whatif->row_count; i++) {
 		const struct whatif_row *row = &whatif->rows[i];
+		bool midpoint = pool_policy_has_midpoint(row->policy);
+		bool depth =
+			pool_policy_is_as_server(row->policy) && row->lru_scan_depth != UNKNOWN64;
 
 		fprintf(out, "%-8s %10s %10s %7s %8s %7s %12s %12s %8s ", policy_names[row->policy],
 			units_bytes(row->pool_bytes).s, units_count(row->pool_pages).s,
-			row->policy == POLICY_LRU ? "-" : units_id(row->old_blocks_pct).s,
-			row->policy == POLICY_LRU ? "-" : units_id(row->old_blocks_time_ms).s,
-			row->policy != POLICY_INNODB || row->lru_scan_depth == UNKNOWN64
-				? "-"
-				: units_id(row->lru_scan_depth).s,
+			midpoint ? units_id(row->old_blocks_pct).s : "-",
+			midpoint ? units_id(row->old_blocks_time_ms).s : "-",
+			depth ? units_id(row->lru_scan_depth).s : "-",
 			units_count(row->pages_read).s, units_count(row->demand_reads).s,
 			units_percent(hit_rate(row->pages_read, row->accesses)).s);
 		if (row_ratio(whatif, row) >= 0)
