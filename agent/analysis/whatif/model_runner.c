@@ -4,6 +4,7 @@
 
 #include "analysis/whatif/model_runner.h"
 #include "analysis/timeline.h"
+#include "model/innodb.h"
 #include "util/mem.h"
 
 #define THREADS_USED_MAX   64
@@ -174,10 +175,8 @@ static void runner_access(struct model_runner *runner, const struct ev_page *ev)
 
 	if (statement->writes || (space && space->kind == SPACE_UNDO))
 		flags |= ACCESS_F_WRITER;
-	/* MariaDB reads ahead along a B-tree or a chain of undo records, not among their headers.
-	 */
 	if (space && space->kind == SPACE_SYSTEM && statement->writes &&
-	    runner->flavor == FLAVOR_MARIADB)
+	    innodb_system_writes_skip_ahead(runner->flavor))
 		flags |= ACCESS_F_NO_AHEAD;
 	runner->connections[runner->batched] = statement->connection_id;
 	runner->batch[runner->batched++] =
