@@ -1,0 +1,16 @@
+/* The SQL that differs between families. Each has a file, and a line in the table in locks.c. */
+#ifndef SOURCE_LOGIN_DIALECT_H
+#define SOURCE_LOGIN_DIALECT_H
+
+#include "event/event.h"
+
+/* Bounds an answer's memory. A judgement: far more rows than most servers have connections. */
+#define ROW_LIMIT " LIMIT 20000"
+
+struct dialect {
+	enum flavor flavor;
+	/* Yields the connection ids of a row lock's holder and of its waiter. */
+	const char *row_waits_sql;
+};
+
+#endif
