@@ -76,6 +76,16 @@ static struct query query_of(void *thd)
 	return thd && server.mariadb_query ? *server.mariadb_query(thd) : (struct query){ 0 };
 }
 
+/* The kernel's TASK_COMM_LEN: a thread without a connection is described by its name. */
+#define THREAD_NAME_BYTES 16
+
+static size_t query_kept_len(struct query query)
+{
+	if (!query.text)
+		return 0;
+	return query.len < STATEMENT_TEXT_MAX ? query.len : STATEMENT_TEXT_MAX;
+}
+
 void watch_describe(struct shared_record *record)
 {
 	void *thd = server.current && server.id ? server.current() : NULL;
@@ -83,10 +93,7 @@ void watch_describe(struct shared_record *record)
 	u32 id = thd ? server.id(thd) : 0;
 	struct query query = query_of(id ? thd : NULL);
 	struct ev_statement *ev = &record->statement;
-	size_t len = !id			      ? 16
-		     : !query.text		      ? 0
-		     : query.len < STATEMENT_TEXT_MAX ? query.len
-						      : STATEMENT_TEXT_MAX;
+	size_t len = id ? query_kept_len(query) : THREAD_NAME_BYTES;
 
 	*ev = (struct ev_statement){ watch_header(EV_STATEMENT, EV_ALIGN(sizeof(*ev) + len + 1)),
 				     id ? id : UNKNOWN64, UNKNOWN64, THREAD_UNKNOWN, 0 };

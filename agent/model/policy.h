@@ -127,9 +127,8 @@ static inline __attribute__((always_inline)) void
 policy_run(struct pool *pool, const struct access *accesses, size_t count,
 	   void (*serve)(struct pool *pool, const struct access *access))
 {
-	size_t fetched = pool->config.pages > FETCH_ABOVE_PAGES && count > FETCH_SLOT
-				 ? count - FETCH_SLOT
-				 : 0;
+	bool worth_fetching = pool->config.pages > FETCH_ABOVE_PAGES && count > FETCH_SLOT;
+	size_t fetched = worth_fetching ? count - FETCH_SLOT : 0;
 
 	for (size_t i = 0; i < count; i++) {
 		if (i < fetched)

@@ -4,8 +4,7 @@
 
 u64 send_wake_bytes(enum socket_family family, u64 socket_bytes)
 {
-	/* TCP wakes it when the free space is half of what is queued; Unix, when a quarter is left.
-	 */
+	/* Linux wakes TCP when half of what is queued is free; Unix, when a quarter is left. */
 	return family == SOCKET_UNIX ? socket_bytes / 4 * 3 : socket_bytes / 3;
 }
 
@@ -57,10 +56,10 @@ struct send_prediction send_predict(const struct send_params *params)
 	prediction.times_out = prediction.longest_wait_us >= params->timeout_us ||
 			       (params->unfinished && params->drain_rate <= 0);
 	if (prediction.longest_wait_us >= params->timeout_us) {
-		u64 before_us = wait_us < params->timeout_us
-					? prediction.blocked_us - MIN(prediction.longest_wait_us,
-								      prediction.blocked_us)
-					: 0;
+		u64 others_us = prediction.blocked_us -
+				MIN(prediction.longest_wait_us, prediction.blocked_us);
+		/* If even a wait without a pause is too long, the very first one is cut off. */
+		u64 before_us = wait_us < params->timeout_us ? others_us : 0;
 
 		prediction.longest_wait_us = params->timeout_us;
 		prediction.blocked_us = MIN(prediction.blocked_us, before_us + params->timeout_us);

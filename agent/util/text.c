@@ -3,15 +3,21 @@
 #include "util/mem.h"
 #include "util/text.h"
 
+/* The bytes of the UTF-8 sequence that @first leads, by RFC 3629; 0 for ASCII or a bad byte. */
+static size_t text_width(u8 first)
+{
+	if (first < 0xc2 || first >= 0xf5)
+		return 0;
+	if (first < 0xe0)
+		return 2;
+	return first < 0xf0 ? 3 : 4;
+}
+
 size_t text_decode(const char *in, size_t len, u32 *code)
 {
 	static const u32 least[] = { 0, 0, 0x80, 0x800, 0x10000 };
 	u8 first = (u8)in[0];
-	size_t width = first < 0xc2   ? 0
-		       : first < 0xe0 ? 2
-		       : first < 0xf0 ? 3
-		       : first < 0xf5 ? 4
-				      : 0;
+	size_t width = text_width(first);
 	u32 value = first & (0x7f >> width);
 
 	*code = first < 0x80 ? first : TEXT_REPLACEMENT;

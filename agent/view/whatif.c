@@ -39,10 +39,11 @@ static void print_rows(const struct whatif *whatif, FILE *out)
 			fprintf(out, "%6s", "-");
 		if (row->without_connection != UNKNOWN64)
 			fprintf(out, "  without connection %llu", row->without_connection);
-		fputs(row->size_only && row->pool_pages == whatif->today.pool_pages ? "  today\n"
-		      : row->estimate						    ? "  estimate\n"
-										    : "\n",
-		      out);
+		if (row->size_only && row->pool_pages == whatif->today.pool_pages)
+			fputs("  today", out);
+		else if (row->estimate)
+			fputs("  estimate", out);
+		fputc('\n', out);
 	}
 }
 
@@ -125,6 +126,15 @@ static struct shown change_value(const struct stall_change *change)
 	return change->is_time ? units_duration(change->value) : units_bytes(change->value);
 }
 
+static const char *stall_caveat(const struct judged_stall *stall, size_t change_count)
+{
+	if (!change_count)
+		return ", but too little was seen of its socket to model it";
+	if (stall->stall->ending != ENDED_DRAINED)
+		return "; its result did not end, so this covers the part that was sent";
+	return "";
+}
+
 static void print_stall(const struct whatif *whatif, const struct judged_stall *stall, FILE *out)
 {
 	struct stall_change *changes;
@@ -135,11 +145,7 @@ static void print_stall(const struct whatif *whatif, const struct judged_stall *
 		      phrase_connection(stall->stall->connection_id, stall->stall->text,
 					stall->stall->kind)
 			      .s,
-		      units_duration(stall->verdict.blocked_us).s,
-		      !count ? ", but too little was seen of its socket to model it"
-		      : stall->stall->ending == ENDED_DRAINED
-			      ? ""
-			      : "; its result did not end, so this covers the part that was sent");
+		      units_duration(stall->verdict.blocked_us).s, stall_caveat(stall, count));
 	if (count)
 		fprintf(out, "%-21s %9s %9s %10s %9s %14s %14s\n", "Change", "", "blocked",
 			"with locks", "times out", "slowest reader", "client memory");

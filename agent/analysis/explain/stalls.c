@@ -253,6 +253,7 @@ static void explain_remedy(struct finding *finding, const struct stall *stall,
 
 static void explain_kill(struct finding *finding, const struct group *group)
 {
+	const char *plural = "";
 	size_t shown = 0;
 
 	for (size_t i = 0; i < group->count && shown < KILLS_SHOWN; i++) {
@@ -263,14 +264,16 @@ static void explain_kill(struct finding *finding, const struct group *group)
 			shown++;
 		}
 	}
-	if (shown)
-		lines_add(
-			&finding->advice,
-			"To free the server at once, kill the connection%s; KILL QUERY does not wake a blocked send.",
-			shown < group->ended[ENDED_ONGOING]
-				? "s (the first are below, and --json lists all)"
-			: shown > 1 ? "s"
-				    : "");
+	if (!shown)
+		return;
+	if (shown < group->ended[ENDED_ONGOING])
+		plural = "s (the first are below, and --json lists all)";
+	else if (shown > 1)
+		plural = "s";
+	lines_add(
+		&finding->advice,
+		"To free the server at once, kill the connection%s; KILL QUERY does not wake a blocked send.",
+		plural);
 }
 
 static void explain_group(struct findings *findings, const struct group *group)

@@ -2,19 +2,30 @@
 
 #include "analysis/stall/judge.h"
 
-/* A stall is one wait this long, or this much waiting for most of the time on a slow drain. */
-#define LONG_WAIT_US   (500 * USEC_PER_MSEC)
+/*
+ * These are judgements. None counts pages, rows or connections, so none depends on the size of the
+ * server or of the result.
+ */
+
+/* One wait this long is a stall: more than a long round trip, or TCP's shortest retransmission. */
+#define LONG_WAIT_US (500 * USEC_PER_MSEC)
+/* So is this much waiting, for most of the time, on a drain below 40% of a gigabit link. */
 #define MUCH_WAIT_US   USEC_PER_SEC
 #define FAST_BYTES_SEC 50e6
 /* A pause that is not the only one must be longer, or slow work on each batch would count. */
 #define PAUSE_US	  (300 * USEC_PER_MSEC)
 #define REPEATED_PAUSE_US USEC_PER_SEC
+/* An open stillness is a pause once it is this many times the client's longest gap. */
+#define UNUSUAL_GAPS 3
 /* A sample can fall in the middle of the burst that ends a pause. */
-#define BURST_US       (150 * USEC_PER_MSEC)
+#define BURST_US (150 * USEC_PER_MSEC)
+/* A shorter watch has too few samples to name a cause. */
 #define WATCHED_US_MIN (250 * USEC_PER_MSEC)
-#define BACKED_UP      32768
-#define CLIENT_SHARE   0.5
-#define NETWORK_SHARE  0.25
+/* Unread bytes that show a client behind: two of the server's default net buffers. */
+#define BACKED_UP 32768
+/* Of TCP's busy time, limited by the client's window. Between the two, neither is blamed. */
+#define CLIENT_SHARE  0.5
+#define NETWORK_SHARE 0.25
 
 const char *const stall_cause_names[STALL_CAUSES] = { "client_stopped", "client_slow", "network",
 						      "unknown" };
@@ -125,13 +136,11 @@ static u64 stall_open_pause(const struct stall *stall, u64 end_us)
 {
 	const struct progress *progress = &stall->progress;
 	u64 still_us = end_us - MIN(progress->still_since_us, end_us);
+	u64 habit_us = MAX(progress->longest_gap_us, progress->gap_us);
 
 	if (!stall->waiting && (stall->ending == ENDED_ONGOING || stall->ending == ENDED_DRAINED))
 		return 0;
-	return still_us >= PAUSE_US &&
-			       still_us > 3 * MAX(progress->longest_gap_us, progress->gap_us)
-		       ? still_us
-		       : 0;
+	return still_us >= PAUSE_US && still_us > UNUSUAL_GAPS * habit_us ? still_us : 0;
 }
 
 static void stall_weigh_socket(const struct progress *progress, struct stall_verdict *verdict)
@@ -156,16 +165,15 @@ static enum stall_cause stall_cause(const struct stall *stall, const struct stal
 {
 	const struct progress *progress = &stall->progress;
 	u64 watched_us = verdict->blocked_us - MIN(stall->earlier_us, verdict->blocked_us);
+	bool mostly_backed_up = progress->backed_up > progress->samples / 4 * 3;
+	bool network = verdict->window_share >= 0 && verdict->window_share <= NETWORK_SHARE;
 	bool client = progress->last.family == SOCKET_UNIX ||
-		      verdict->window_share >= CLIENT_SHARE ||
-		      progress->backed_up > progress->samples / 4 * 3;
+		      verdict->window_share >= CLIENT_SHARE || mostly_backed_up;
 
 	if (!progress->samples || watched_us < WATCHED_US_MIN)
 		return CAUSE_UNKNOWN;
 	if (!client)
-		return verdict->window_share >= 0 && verdict->window_share <= NETWORK_SHARE
-			       ? CAUSE_NETWORK
-			       : CAUSE_UNKNOWN;
+		return network ? CAUSE_NETWORK : CAUSE_UNKNOWN;
 	return 2 * verdict->params.paused_us >= watched_us ? CAUSE_CLIENT_STOPPED
 							   : CAUSE_CLIENT_SLOW;
 }
@@ -227,6 +235,14 @@ static u64 bytes_on_the_way(const struct ev_socket *socket)
 	return socket->peer_unread + (socket->family == SOCKET_TCP ? (u64)socket->queued : 0);
 }
 
+static bool stall_drains_slowly(const struct stall *stall, u64 blocked_us, u64 span_us)
+{
+	bool mostly_blocked = blocked_us >= MUCH_WAIT_US && 2 * blocked_us >= span_us;
+
+	return mostly_blocked &&
+	       per_second(stall->bytes - stall->first_bytes, span_us) < FAST_BYTES_SEC;
+}
+
 struct stall_verdict stall_judge(const struct stall *stall, u64 now_us)
 {
 	const struct progress *progress = &stall->progress;
@@ -244,10 +260,8 @@ struct stall_verdict stall_judge(const struct stall *stall, u64 now_us)
 	/* Of what went before the probe, only what is still on its way can be seen. */
 	if (stall->found && !stall->first_bytes && progress->samples)
 		verdict.bytes += bytes_on_the_way(&progress->first);
-	verdict.is_stall =
-		verdict.longest_us >= LONG_WAIT_US || stall->ending == ENDED_TIMEOUT ||
-		(verdict.blocked_us >= MUCH_WAIT_US && 2 * verdict.blocked_us >= span_us &&
-		 per_second(stall->bytes - stall->first_bytes, span_us) < FAST_BYTES_SEC);
+	verdict.is_stall = verdict.longest_us >= LONG_WAIT_US || stall->ending == ENDED_TIMEOUT ||
+			   stall_drains_slowly(stall, verdict.blocked_us, span_us);
 	verdict.params.paused_us =
 		MAX(progress->paused_us, progress->longest_pause_us) + open_pause_us;
 	verdict.params.longest_pause_us = MAX(progress->longest_pause_us, open_pause_us);

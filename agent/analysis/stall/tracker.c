@@ -8,6 +8,10 @@
 #define GOES_ON_US  (60 * USEC_PER_SEC)
 #define OPEN_MAX    65536
 #define WAITERS_MAX 1024
+/* A judgement: a slow drain still counts as blocked in the moment between two of its waits. */
+#define BETWEEN_WAITS_US (USEC_PER_SEC / 4)
+/* A judgement: a wait this soon after a timeout is the closing of that connection. */
+#define GOODBYE_US USEC_PER_SEC
 
 static void tracker_forget_oldest(struct tracker *tracker, size_t count)
 {
@@ -87,7 +91,7 @@ static void tracker_wait(struct tracker *tracker, const struct ev_send_wait *ev)
 			    stall->waiting ? ev->h.ts_us : stall->end_us);
 		stall = NULL;
 	} else if (!stall && before && before->ending == ENDED_TIMEOUT &&
-		   ev->h.ts_us < before->end_us + USEC_PER_SEC) {
+		   ev->h.ts_us < before->end_us + GOODBYE_US) {
 		return;
 	}
 	if (!stall)
@@ -320,7 +324,7 @@ u32 tracker_count_blocked(const struct tracker *tracker, u64 now_us)
 	u32 count = 0;
 
 	map_for_each(stall, &tracker->open)
-		count += (stall->waiting || now_us - stall->end_us < USEC_PER_SEC / 4) &&
+		count += (stall->waiting || now_us - stall->end_us < BETWEEN_WAITS_US) &&
 			 stall_judge(stall, now_us).is_stall;
 	return count;
 }

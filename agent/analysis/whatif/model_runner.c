@@ -7,10 +7,18 @@
 #include "model/innodb.h"
 #include "util/mem.h"
 
-#define THREADS_USED_MAX   64
-#define UNSOUND_READS	   1024
-#define OPTIONAL_PAGES_MAX 65536
+#define THREADS_USED_MAX 64
+/*
+ * More reads than this mean that accesses go unseen. A judgement: read-ahead explains a few for
+ * each access, and the constant covers its first areas, before the accesses arrive.
+ */
+#define UNSOUND_READS_AN_ACCESS 4
+#define UNSOUND_READS		1024
+#define OPTIONAL_PAGES_MAX	65536
 
+#define EVENT_FLAGS (ACCESS_F_NO_MOVE | ACCESS_F_NO_AHEAD | ACCESS_F_IF_THERE)
+
+/* For settings that a capture lacks: MySQL 5.7's defaults. */
 static const u64 defaults[SET_COUNT] = {
 	[SET_PAGE_SIZE] = 16384,	 [SET_OLD_BLOCKS_PCT] = 37,
 	[SET_OLD_BLOCKS_TIME_MS] = 1000, [SET_LRU_SCAN_DEPTH] = 1024,
@@ -49,12 +57,14 @@ u32 runner_pages(const struct model_runner *runner, const struct candidate *cand
 {
 	double pages = (double)runner->setting[SET_POOL_PAGES],
 	       bytes = (double)runner->setting[SET_POOL_BYTES];
+	bool bytes_known =
+		runner->setting[SET_POOL_BYTES] && runner->setting[SET_POOL_BYTES] != UNKNOWN64;
 
 	if (candidate->pool_pages != UNKNOWN64)
 		pages = (double)candidate->pool_pages;
 	else if (candidate->pool_share)
 		pages *= candidate->pool_share;
-	else if (candidate->pool_bytes != UNKNOWN64 && runner->setting[SET_POOL_BYTES] + 1 > 1)
+	else if (candidate->pool_bytes != UNKNOWN64 && bytes_known)
 		pages *= (double)candidate->pool_bytes / bytes;
 	else if (candidate->pool_bytes != UNKNOWN64)
 		pages = (double)candidate->pool_bytes /
@@ -143,7 +153,8 @@ void runner_flush(struct model_runner *runner, u64 now_us)
 	if (runner->running)
 		runner->ran_us += now_us - runner->since_us;
 	runner->since_us = now_us;
-	if (runner->observed.pages_read < 4 * runner->accesses + UNSOUND_READS)
+	if (runner->observed.pages_read <
+	    UNSOUND_READS_AN_ACCESS * runner->accesses + UNSOUND_READS)
 		return;
 	runner_forget_counts(runner);
 	runner->unsound = true;
@@ -171,7 +182,7 @@ static void runner_access(struct model_runner *runner, const struct ev_page *ev)
 {
 	const struct space *space = names_space(runner->names, PAGE_SPACE(ev->page));
 	const struct statement *statement = names_statement(runner->names, ev->h.tid);
-	u32 flags = ev->h.type == EV_PAGE_CREATE ? ACCESS_F_CREATE : ev->h.flags & 7;
+	u32 flags = ev->h.type == EV_PAGE_CREATE ? ACCESS_F_CREATE : ev->h.flags & EVENT_FLAGS;
 
 	if (statement->writes || (space && space->kind == SPACE_UNDO))
 		flags |= ACCESS_F_WRITER;

@@ -192,11 +192,10 @@ static struct whatif_row whatif_row(const struct model_runner *runner,
 			       ? candidate->pool_share
 			       : (double)row.pool_pages / (double)MAX(today[SET_POOL_PAGES], 1);
 
-	if (row.pool_bytes == UNKNOWN64)
-		row.pool_bytes =
-			today[SET_POOL_BYTES] == UNKNOWN64
-				? row.pool_pages * or_else(today[SET_PAGE_SIZE], PAGE_BYTES)
-				: (u64)MIN((double)today[SET_POOL_BYTES] * share, 1e18);
+	if (row.pool_bytes == UNKNOWN64 && today[SET_POOL_BYTES] == UNKNOWN64)
+		row.pool_bytes = row.pool_pages * or_else(today[SET_PAGE_SIZE], PAGE_BYTES);
+	else if (row.pool_bytes == UNKNOWN64)
+		row.pool_bytes = (u64)MIN((double)today[SET_POOL_BYTES] * share, 1e18);
 	row.size_only = row.policy == POLICY_INNODB &&
 			row.old_blocks_pct == today[SET_OLD_BLOCKS_PCT] &&
 			row.old_blocks_time_ms == today[SET_OLD_BLOCKS_TIME_MS] &&
@@ -205,8 +204,10 @@ static struct whatif_row whatif_row(const struct model_runner *runner,
 	return row;
 }
 
-/* A setting costs nothing, so it wins over memory; of the sizes, the least that gets most of the
- * gain. */
+/*
+ * A setting costs nothing, so it wins over memory if it gains half as much. Of the sizes, the least
+ * that gets four fifths of the gain wins. Both shares are judgements.
+ */
 static const struct whatif_row *whatif_best(const struct whatif *whatif)
 {
 	const struct whatif_row *setting = NULL, *size = NULL;
@@ -232,9 +233,9 @@ static const struct whatif_row *whatif_best(const struct whatif *whatif)
 		    (!size || row->pool_pages < size->pool_pages))
 			size = row;
 	}
-	return setting && (!size || 2 * (today - setting->pages_read) >= today - size->pages_read)
-		       ? setting
-		       : size;
+	if (!setting || !size)
+		return setting ? setting : size;
+	return 2 * (today - setting->pages_read) >= today - size->pages_read ? setting : size;
 }
 
 static const char *whatif_answer_by_estimate(struct whatif *whatif)

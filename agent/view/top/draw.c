@@ -9,6 +9,7 @@
 #define LINES_MIN    10
 #define HEADER_LINES 20
 #define TERM_WIDTH   17
+#define DATE_COLUMNS 110 /* the header has room for the date from this width on */
 
 static const char *const tab_names[TABS] = { "Overview", "Stalls", "Pool", "Findings" };
 
@@ -53,8 +54,25 @@ static void top_draw_help(struct top *top)
 	top->scroll = MAX(MIN(top->scroll, y + top->scroll - (LINES - 1)), 0);
 }
 
+static size_t tab_count(const struct top *top, const struct frame *frame, enum tab tab)
+{
+	if (tab == TAB_STALLS)
+		return frame->stall_count;
+	return tab == TAB_FINDINGS ? top->findings.count : 0;
+}
+
+static enum ink headline_ink(const struct frame *frame)
+{
+	if (frame->trouble)
+		return INK_BAD;
+	return frame->headline ? INK_WARN : INK_GOOD;
+}
+
 static void top_draw_header(const struct top *top, const struct frame *frame)
 {
+	u64 epoch_us = frame->epoch_us + frame->interval.end_us;
+	struct shown when =
+		COLS < DATE_COLUMNS ? units_time_of_day(epoch_us) : units_clock(epoch_us);
 	char state[128], mode[32] = "live";
 	int x = 0;
 
@@ -62,19 +80,14 @@ static void top_draw_header(const struct top *top, const struct frame *frame)
 		snprintf(mode, sizeof(mode), "paused");
 	else if (!top->live)
 		snprintf(mode, sizeof(mode), "replay x%u", top->speed);
-	snprintf(state, sizeof(state), " %s (%s) %s%s ",
-		 (COLS < 110 ? units_time_of_day
-			     : units_clock)(frame->epoch_us + frame->interval.end_us)
-			 .s,
+	snprintf(state, sizeof(state), " %s (%s) %s%s ", when.s,
 		 units_duration(frame->interval.end_us - frame->interval.end_us % USEC_PER_SEC).s,
 		 mode, top->loading && !top->live ? ", loading" : "");
 	canvas_fill(0, INK_BAR);
 	canvas_text(0, 0, COLS - (int)strlen(state), INK_BAR, " innoscope  %s", frame->server);
 	canvas_text(0, COLS - (int)strlen(state), 0, INK_BAR, "%s", state);
 	for (int tab = 0; tab < TABS; tab++) {
-		size_t count = tab == TAB_STALLS     ? frame->stall_count
-			       : tab == TAB_FINDINGS ? top->findings.count
-						     : 0;
+		size_t count = tab_count(top, frame, tab);
 		enum ink ink = tab == (int)top->tab && !top->help ? INK_BAR : INK_PLAIN;
 
 		x = canvas_text(1, x, 0, ink, " %d %s ", tab + 1, tab_names[tab]);
@@ -87,22 +100,23 @@ static void top_draw_header(const struct top *top, const struct frame *frame)
 		x = canvas_text(1, x + 1, 0, INK_WARN, "shed");
 	if (frame->lost_events)
 		canvas_text(1, x + 1, 0, INK_BAD, "lost %s", units_count(frame->lost_events).s);
-	canvas_text(2, 1, 0,
-		    frame->trouble    ? INK_BAD
-		    : frame->headline ? INK_WARN
-				      : INK_GOOD,
-		    "%s",
+	canvas_text(2, 1, 0, headline_ink(frame), "%s",
 		    frame->headline ? frame->headline : "No stall and no drop of the hit rate.");
+}
+
+static const char *top_own_keys(const struct top *top)
+{
+	if (top->help || top->detail)
+		return "Esc back  Up/Down scroll  ";
+	if (top->tab == TAB_STALLS)
+		return "Enter open  s sort  / filter  ";
+	if (top->tab == TAB_FINDINGS)
+		return "Enter explain  ";
+	return top->live ? "a accesses  " : "+/- speed  ";
 }
 
 static void top_draw_keys(const struct top *top)
 {
-	const char *own = top->help || top->detail   ? "Esc back  Up/Down scroll  "
-			  : top->tab == TAB_STALLS   ? "Enter open  s sort  / filter  "
-			  : top->tab == TAB_FINDINGS ? "Enter explain  "
-			  : top->live		     ? "a accesses  "
-						     : "+/- speed  ";
-
 	canvas_fill(LINES - 1, INK_BAR);
 	if (top->prompt)
 		canvas_text(LINES - 1, 1, 0, INK_BAR, "%s: %s_",
@@ -112,7 +126,7 @@ static void top_draw_keys(const struct top *top)
 		canvas_text(LINES - 1, 1, 0, INK_BAR, "%s", top->message);
 	else
 		canvas_text(LINES - 1, 1, 0, INK_BAR,
-			    "q quit  ? help  %sSpace pause  g go to  n next%s", own,
+			    "q quit  ? help  %sSpace pause  g go to  n next%s", top_own_keys(top),
 			    COLS >= 100 ? " incident  Left/Right step" : "");
 }
 
@@ -146,6 +160,13 @@ void top_draw(struct top *top)
 	refresh();
 }
 
+static const char *frame_remark(const struct frame *frame)
+{
+	if (frame->mark)
+		return frame->mark;
+	return frame->trouble ? frame->headline : "-";
+}
+
 void top_print_line(const struct frame *frame, size_t number, FILE *out)
 {
 	const struct interval *interval = &frame->interval;
@@ -161,9 +182,5 @@ void top_print_line(const struct frame *frame, size_t number, FILE *out)
 		units_id(interval->observed.read_ahead).s,
 		units_id(interval->observed.made_young).s, units_id(interval->observed.evictions).s,
 		interval->blocked, frame->lost_events);
-	print_last_cell(out,
-			frame->mark	 ? frame->mark
-			: frame->trouble ? frame->headline
-					 : "-",
-			300);
+	print_last_cell(out, frame_remark(frame), 300);
 }

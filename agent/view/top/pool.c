@@ -16,6 +16,15 @@ static int draw_cell(int y, int x, u8 cell)
 	return canvas_text(y, x, 1, INK_PLAIN, "%c", 'A' + cell);
 }
 
+static const char *why_no_strip(const struct top *top, enum strip_kind kind)
+{
+	if (kind == STRIP_SERVER)
+		return "The list could not be read.";
+	if (top->live)
+		return "Press a to trace accesses, which this needs.";
+	return "This needs accesses, which were not traced at this time.";
+}
+
 static void draw_strip(const struct top *top, const struct frame *frame, enum strip_kind kind,
 		       int y)
 {
@@ -25,11 +34,7 @@ static void draw_strip(const struct top *top, const struct frame *frame, enum st
 
 	canvas_text(y, 1, 0, INK_BOLD, "%s", labels[kind]);
 	if (!strip->known) {
-		canvas_text(y, LABEL_WIDTH, 0, INK_DIM, "%s",
-			    kind == STRIP_SERVER ? "The list could not be read."
-			    : top->live
-				    ? "Press a to trace accesses, which this needs."
-				    : "This needs accesses, which were not traced at this time.");
+		canvas_text(y, LABEL_WIDTH, 0, INK_DIM, "%s", why_no_strip(top, kind));
 		return;
 	}
 	for (int x = 0; x < width; x++)

@@ -40,15 +40,17 @@ static bool row_matches(const struct stall_row *row, const char *filter)
 
 static void draw_row(const struct stall_row *row, int y, bool selected)
 {
-	enum ink ink = selected ? INK_BAR : row->ending == ENDED_ONGOING ? INK_PLAIN : INK_DIM;
+	bool ongoing = row->ending == ENDED_ONGOING;
+	enum ink unselected = ongoing ? INK_PLAIN : INK_DIM;
+	enum ink ink = selected ? INK_BAR : unselected;
+	struct shown left =
+		row->waiting ? units_duration(row->left_us) : (struct shown){ "sending" };
 	int x;
 
 	canvas_fill(y, ink);
 	x = canvas_text(y, 0, 0, ink, "%7s %8s %10s %9s %-14s ", units_id(row->connection_id).s,
 			units_duration(row->blocked_us).s,
-			row->ending != ENDED_ONGOING ? stall_ending_names[row->ending]
-			: row->waiting		     ? units_duration(row->left_us).s
-						     : "sending",
+			ongoing ? left.s : stall_ending_names[row->ending],
 			units_bytes(row->bytes).s, stall_cause_names[row->cause]);
 	if (COLS >= PEER_COLUMN) {
 		canvas_text(y, x, 39, ink, "%s", row->peer);
@@ -131,9 +133,8 @@ static void draw_pair(int y, const char *name, const char *observed, const char 
 static void draw_comparison(const struct stall_row *row, int y)
 {
 	const struct send_prediction *model = &row->prediction;
-	const char *timed_out = row->ending == ENDED_TIMEOUT   ? "yes"
-				: row->ending == ENDED_ONGOING ? "not yet"
-							       : "no";
+	const char *otherwise = row->ending == ENDED_ONGOING ? "not yet" : "no";
+	const char *timed_out = row->ending == ENDED_TIMEOUT ? "yes" : otherwise;
 
 	draw_pair(y, "", "observed", "predicted", true);
 	draw_pair(y + 1, "blocked", units_duration(row->blocked_us).s,
