@@ -1,3 +1,4 @@
+/* Picks the subcommand and runs it. */
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>

@@ -4,6 +4,7 @@
 
 #include "preload/watch.h"
 
+/* InnoDB's smallest compressed page. A read that is not aligned to it is of no page. */
 #define PAGE_BYTES_MIN 1024
 
 void watch_file_read(int fd, u64 offset, u64 len, u64 start_us)
@@ -12,8 +13,7 @@ void watch_file_read(int fd, u64 offset, u64 len, u64 start_us)
 	int saved = errno;
 	struct stat st;
 
-	/* The ring of an agent that was killed fills, and from then on this is all that it costs.
-	 */
+	/* A killed agent's ring fills, and from then on this test is all that a read costs. */
 	if ((offset | len) % PAGE_BYTES_MIN || !len || len > SHARED_READ_BYTES_MAX ||
 	    !ring_has_room(server_ring, __atomic_load_n(&server_ring->head, __ATOMIC_RELAXED),
 			   sizeof(record)))

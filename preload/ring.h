@@ -15,6 +15,10 @@
 /* Names a ring that 'innoscope run' has made for its command. */
 #define SHARED_FD_VARIABLE "INNOSCOPE_RING_FD"
 
+/*
+ * Judgements, fixed because a hook may not allocate: room for a burst between two drains, as a
+ * power of two, and more sends than are likely to block at once.
+ */
 #define SHARED_DATA_BYTES (8U << 20)
 #define SHARED_WAITS	  2048
 

@@ -10,6 +10,7 @@
 
 #include "preload/watch.h"
 
+/* A judgement: it bounds a hook's work, and only a nearly full table uses them all. */
 #define SLOT_TRIES 64
 
 static u32 socket_queued(int fd)

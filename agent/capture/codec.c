@@ -1,3 +1,4 @@
+/* Packs events into a chunk's bytes, each against what went before, and unpacks them. */
 #include <errno.h>
 #include <string.h>
 
@@ -12,6 +13,7 @@ enum op {
 	OP_PAGE = 0x80, /* plus 8 * (type - EV_PAGE_READ) plus flags: page number */
 };
 
+/* The flags that fit in a page event's first byte. With any other, it is spelt out. */
 #define PAGE_FLAGS 7
 
 /* Offsets in a statement's body. */

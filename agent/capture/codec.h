@@ -4,8 +4,10 @@
 
 #include "event/event.h"
 
+/* The longest event, with room for what the codec puts before it. */
 #define CODEC_EVENT_MAX (EV_LEN_MAX + 32)
-#define CODEC_SLOTS	256
+/* Part of the file format: writer and reader must agree on which threads share a slot. */
+#define CODEC_SLOTS 256
 
 struct codec {
 	u8 *data;

@@ -20,6 +20,7 @@ struct capture_header {
 	"CHK"
 #define CHUNK_F_KEY 0x01 /* its first event is a key */
 
+/* Bytes. They bound what a file can make a reader allocate; zlib may add a little to a chunk. */
 #define CHUNK_RAW_MAX	 (1U << 20)
 #define CHUNK_PACKED_MAX (CHUNK_RAW_MAX + 4096)
 

@@ -1,3 +1,4 @@
+/* Finds, checks and unpacks a capture's chunks. It trusts no length in the file. */
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -8,6 +9,7 @@
 #include "util/log.h"
 #include "util/mem.h"
 
+/* Read at a time when looking for a chunk after damage. It bears only on speed. */
 #define SEARCH_BYTES 65536
 
 int reader_open(struct reader *reader, int fd, const char *path)

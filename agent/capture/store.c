@@ -1,3 +1,4 @@
+/* Opens, rotates and deletes the files of a recording. */
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
@@ -21,8 +22,9 @@
 
 /* A file is this share of the limits, so that deleting one gives up little. */
 #define FILES_PER_LIMIT 8
-#define FILE_BYTES_MAX	(64ULL << 20)
-#define FILE_US_MAX	(3600 * USEC_PER_SEC)
+/* A judgement: however wide the limits, a file stays small enough to copy and to replay. */
+#define FILE_BYTES_MAX (64ULL << 20)
+#define FILE_US_MAX    (3600 * USEC_PER_SEC)
 
 struct store {
 	struct store_options options;

@@ -16,6 +16,7 @@ struct store_options {
 
 struct store;
 
+/* Whether @path names a directory, by the rule in store_options. */
 bool store_is_directory(const char *path);
 /* A directory's capture files, oldest first, as scandir returns them. */
 int store_list(int dir_fd, struct dirent ***files);
@@ -25,6 +26,7 @@ int store_open(const struct store_options *options, struct store **store);
 int store_put(struct store *store, const struct ev_header *ev);
 /* True once when the next file is due, which can only start at a key. */
 bool store_wants_key(struct store *store);
+/* Writes what is left and frees @store. Returns 0 or a negative errno. */
 int store_close(struct store *store);
 
 #endif

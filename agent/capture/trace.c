@@ -1,3 +1,4 @@
+/* Reads and writes oracleGeneral traces, to exchange accesses with libCacheSim. */
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>

@@ -36,7 +36,9 @@ struct trace_writer {
 	struct map last; /* by id: the index of its latest record, plus one */
 };
 
+/* Appends a request for an object of @size bytes. Returns 0 or a negative errno. */
 int trace_add(struct trace_writer *writer, u32 seconds, u64 id, u32 size);
+/* The caller checks @out for errors. */
 void trace_write(const struct trace_writer *writer, FILE *out);
 void trace_writer_free(struct trace_writer *writer);
 

@@ -1,3 +1,4 @@
+/* Gathers events into chunks, and writes each compressed and with checksums. */
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,6 +10,7 @@
 #include "util/file.h"
 #include "util/mem.h"
 
+/* A judgement: a crash loses no more than this, and a chunk still has enough to compress. */
 #define FLUSH_US    (500 * USEC_PER_MSEC)
 #define FLUSH_BYTES (CHUNK_RAW_MAX / 4)
 /* Higher levels cost twice the time for a tenth of the size, on the thread that drains. */

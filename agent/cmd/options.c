@@ -1,3 +1,4 @@
+/* The command line: one table of options, from which they are parsed, checked and described. */
 #include <errno.h>
 #include <getopt.h>
 #include <limits.h>
@@ -11,9 +12,10 @@
 #include "util/mem.h"
 #include "util/units.h"
 
-#define CMD_LIVE    (CMD_RECORD | CMD_REPORT | CMD_TOP)
-#define CMD_READS   (CMD_REPORT | CMD_TOP | CMD_WHATIF | CMD_DUMP)
-#define CMD_WRITES  (CMD_LIVE | CMD_RUN)
+#define CMD_LIVE   (CMD_RECORD | CMD_REPORT | CMD_TOP)
+#define CMD_READS  (CMD_REPORT | CMD_TOP | CMD_WHATIF | CMD_DUMP)
+#define CMD_WRITES (CMD_LIVE | CMD_RUN)
+/* Above any character, so that getopt_long's values for long options meet no short one. */
 #define LONG_OPTION 256
 
 enum value_kind {
@@ -48,7 +50,8 @@ struct option_spec {
 };
 
 #define FIELD(member) offsetof(struct options, member), sizeof(((struct options *)0)->member)
-#define YEARS_US      (3650 * 86400 * USEC_PER_SEC)
+/* Ten years: longer than anyone means, and far from overflowing a sum of times. */
+#define YEARS_US (3650 * 86400 * USEC_PER_SEC)
 
 /* clang-format off */
 static const struct option_spec specs[] = {

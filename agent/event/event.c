@@ -1,3 +1,4 @@
+/* Each event type's name and fields, and the check that an event is safe to use. */
 #include <string.h>
 
 #include "event/event.h"

@@ -1,9 +1,11 @@
+/* The list's rare operations, which need not be inline: growing, and resetting the midpoint. */
 #include <stdlib.h>
 #include <string.h>
 
 #include "model/list.h"
 #include "util/mem.h"
 
+/* In nodes. A list starts small, so that a large pool that stays empty costs little. */
 #define FIRST_ROOM 64
 
 void list_init(struct list *list, u32 expected, struct midpoint midpoint)

@@ -42,19 +42,23 @@ struct list {
 	struct list_node *nodes;
 	struct list_slot *slots;
 	u32 slot_count;
-	u32 room, used,
-		spare; /* nodes allocated, ever handed out, and the first that is free again */
-	u32 expected;  /* it grows no further than this until it must */
+	u32 room;     /* nodes allocated */
+	u32 used;     /* nodes ever handed out */
+	u32 spare;    /* the first that is free again */
+	u32 expected; /* it grows no further than this until it must */
 	u32 len;
 	u32 old, old_len;
 	struct midpoint midpoint;
 };
 
+/* An empty list that expects to hold up to @expected pages. */
 void list_init(struct list *list, u32 expected, struct midpoint midpoint);
 void list_free(struct list *list);
+/* Makes room for more nodes, which may move in memory but keep their numbers. */
 void list_grow(struct list *list);
 /* Sets the boundary afresh, with @old_len old pages if the list is long enough for any. */
 void list_set_old(struct list *list, u32 old_len);
+/* The memory that its nodes and index take. */
 size_t list_bytes(const struct list *list);
 
 static inline u32 list_hash(u64 page)
@@ -154,6 +158,7 @@ static inline void list_unlink(struct list *list, u32 node)
 	list->len--;
 }
 
+/* Moves the boundary until the old region is within the tolerance. There must be one. */
 static inline void list_adjust(struct list *list)
 {
 	const struct midpoint *rule = &list->midpoint;
@@ -213,6 +218,7 @@ static inline void list_take(struct list *list, u32 node)
 		list_adjust(list);
 }
 
+/* Takes the node out of both, for list_new to use again. */
 static inline void list_remove(struct list *list, u32 node)
 {
 	list_take(list, node);

@@ -7,11 +7,14 @@
 
 #include "model/state.h"
 
-/* How far ahead of the access being served its index slot, node and neighbours are fetched. */
+/*
+ * How many accesses ahead an index slot, a node and its neighbours are fetched. Each step needs the
+ * one before to have arrived. These bear on speed, and never on a count.
+ */
 #define FETCH_SLOT	 36
 #define FETCH_NODE	 20
 #define FETCH_NEIGHBOURS 8
-/* A smaller list stays in the processor's cache by itself. */
+/* A judgement: a smaller list, under 1.5 MB, stays in the processor's cache by itself. */
 #define FETCH_ABOVE_PAGES 32768
 
 static inline struct pool_part *policy_part(const struct pool *pool, u64 page)
@@ -21,16 +24,19 @@ static inline struct pool_part *policy_part(const struct pool *pool, u64 page)
 
 #define MARK_DIRTY 1U
 
+/* The mark of a first access at @ms; never 0. */
 static inline u32 policy_mark(u32 ms)
 {
 	return MAX(2 * (ms + 1), 2);
 }
 
+/* Since the page's first access. @now is a mark. */
 static inline u32 policy_age_ms(const struct list_node *page, u32 now)
 {
 	return (now - (page->mark & ~MARK_DIRTY)) / 2;
 }
 
+/* Blocks that are neither in the list nor reserved. */
 static inline u32 policy_free(const struct pool_part *part)
 {
 	return part->capacity - MIN(part->reserved + part->list.len, part->capacity);
@@ -43,6 +49,7 @@ static inline void policy_drop(struct pool *pool, struct pool_part *part, u32 no
 	pool->counts.evictions++;
 }
 
+/* Drops the tail. The list must not be empty. */
 static inline void policy_evict(struct pool *pool, struct pool_part *part)
 {
 	struct list *list = &part->list;
@@ -75,6 +82,7 @@ static inline u32 policy_insert(struct pool *pool, struct pool_part *part, u64 p
 	return node;
 }
 
+/* Moves a page to the head. Like the server, it counts only an old one as made young. */
 static inline void policy_move(struct pool *pool, struct pool_part *part, u32 node)
 {
 	pool->counts.made_young += part->list.nodes[node].stamp >> 31;
@@ -141,8 +149,7 @@ struct policy_ops {
 	/* Its old region at an innodb_old_blocks_pct of 5 to 95. NULL if it keeps none. */
 	struct midpoint (*midpoint)(u32 old_pct);
 	void (*run)(struct pool *pool, const struct access *accesses, size_t count);
-	/* It has the server's cleaner and reserved blocks, not an ideal pool of the nominal size.
-	 */
+	/* It has the server's cleaner and reserved blocks; the others are ideal pools. */
 	bool as_server;
 };
 

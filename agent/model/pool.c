@@ -1,3 +1,4 @@
+/* Sizes a model pool, loads its starting list, and hands its accesses to its policy. */
 #include <stdlib.h>
 
 #include "model/policy.h"

@@ -21,6 +21,7 @@ void pool_load_begin(struct pool *pool, const struct ev_lru_begin *begin);
 void pool_load_page(struct pool *pool, u32 instance, const struct lru_page *page, u32 now_ms);
 void pool_load_end(struct pool *pool, u32 instance);
 
+/* Serves the accesses in order, and adds to the pool's counts, which are in pages. */
 void pool_run(struct pool *pool, const struct access *accesses, size_t count);
 
 #endif

@@ -1,3 +1,4 @@
+/* Predicts a result's waits from its size, the buffers and the two rates. */
 #include <math.h>
 
 #include "model/send.h"

@@ -32,13 +32,13 @@ struct send_prediction {
 	u64 holding_us; /* of that, before the last flush, and so with the statement's locks */
 	u64 longest_wait_us;
 	bool times_out;
-	double slowest_rate; /* of a steady reader that outlasts the timeout; 0 if that is unknown
-			      */
+	double slowest_rate; /* of a steady reader that outlasts the timeout; 0 if unknown */
 	u64 held_bytes;	     /* the most of the result that the server's host ever holds */
 };
 
 /* How much of a full socket must drain before the kernel wakes the sender. */
 u64 send_wake_bytes(enum socket_family family, u64 socket_bytes);
+/* How long the rest of the result keeps the server waiting, and whether it times out. */
 struct send_prediction send_predict(const struct send_params *params);
 
 #endif

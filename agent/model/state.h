@@ -42,7 +42,10 @@ struct pool_part {
 	u32 window; /* a young page moves once this many were evicted since it last did */
 };
 
-/* Threads whose ids are a multiple of this apart share a slot. */
+/*
+ * Threads whose ids are a multiple of this apart share a slot. A judgement: few are busy at once,
+ * and a clash loses only a hint about read-ahead.
+ */
 #define POOL_THREADS 1024
 
 struct pool_thread {

@@ -1,3 +1,4 @@
+/* Macros and units that every part of the agent uses. */
 #ifndef UTIL_BASE_H
 #define UTIL_BASE_H
 

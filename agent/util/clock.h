@@ -14,6 +14,7 @@ static inline u64 clock_read_us(clockid_t clock)
 	return (u64)now.tv_sec * USEC_PER_SEC + (u64)now.tv_nsec / 1000;
 }
 
+/* Microseconds that never step back, from an arbitrary start. */
 static inline u64 clock_now_us(void)
 {
 	return clock_read_us(CLOCK_MONOTONIC);

@@ -1,3 +1,4 @@
+/* Opens files and directories without following a link that another user planted. */
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
@@ -10,6 +11,7 @@
 #include "util/file.h"
 #include "util/mem.h"
 
+/* Ends a loop of links. A judgement: real paths have a few, and Linux itself stops at 40. */
 #define LINKS_MAX 16
 
 int file_open_regular(int dir_fd, const char *path)

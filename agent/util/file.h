@@ -12,6 +12,7 @@ int file_open_regular(int dir_fd, const char *path);
 int file_open_directory(const char *path);
 /* The same for the directory that holds @path; @name is then the last part of @path. */
 int file_open_parent(const char *path, const char **name);
+/* Carries on after a short write. */
 int file_write_all(int fd, const void *data, size_t len);
 /* strerror, but it explains the refusals above. */
 const char *file_error(int err);

@@ -1,3 +1,4 @@
+/* Formats messages, and sends them to standard error or to whatever owns the terminal. */
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* Wraps uthash, so that its macros are expanded in one place. */
 #include <uthash.h>
 
 #include "util/map.h"

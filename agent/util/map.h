@@ -13,11 +13,13 @@ struct map {
 	struct map_entry *entries;
 };
 
+/* Getting and removing return the value, or NULL if there is none. They never free it. */
 void *map_get_bytes(const struct map *map, const void *key, size_t len);
 /* Copies the key. @value must not be NULL. Returns the value that it replaces, if any. */
 void *map_put_bytes(struct map *map, const void *key, size_t len, void *value);
 void *map_remove_bytes(struct map *map, const void *key, size_t len);
 
+/* The same, with a number for the key. */
 void *map_get(const struct map *map, u64 key);
 void *map_put(struct map *map, u64 key, void *value);
 void *map_remove(struct map *map, u64 key);

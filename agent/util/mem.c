@@ -1,3 +1,4 @@
+/* Allocates, and ends the program if it cannot, so that callers need no failure path. */
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* Parses a point in time, and places it in a capture. */
 #include <errno.h>
 #include <string.h>
 #include <time.h>

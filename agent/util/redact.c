@@ -1,3 +1,4 @@
+/* Scans SQL just far enough to find its literals and comments. */
 #include <string.h>
 
 #include "util/redact.h"
@@ -164,8 +165,7 @@ static bool lex_token(struct lexer *lexer)
 			lexer->at++;
 		return true;
 	}
-	/* Whether a high byte is white space, and so opens a comment, is the character set's say.
-	 */
+	/* The character set decides whether a high byte is white space, and opens a comment. */
 	if (c == '-' && peek(lexer, 1) == '-' && peek(lexer, 2) >= 0x80)
 		return false;
 	if (c == '/' && peek(lexer, 1) == '*')

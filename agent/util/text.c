@@ -1,3 +1,4 @@
+/* Decodes UTF-8, and replaces what is invalid or would drive a terminal. */
 #include <string.h>
 
 #include "util/mem.h"

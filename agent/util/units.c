@@ -1,3 +1,4 @@
+/* Parses and formats sizes, times, counts and shares. */
 #include <ctype.h>
 #include <errno.h>
 #include <stdio.h>

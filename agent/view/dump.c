@@ -1,3 +1,4 @@
+/* Prints an event from the table of its fields, as text or JSON. */
 #include <stdlib.h>
 
 #include "util/text.h"

@@ -1,3 +1,4 @@
+/* Makes and prints JSON values, with null for what is unknown. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>

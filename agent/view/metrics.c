@@ -1,3 +1,4 @@
+/* Sums intervals into counters, and prints them for Prometheus. */
 #include <stdlib.h>
 
 #include "view/metrics.h"

@@ -1,5 +1,4 @@
-/* Prometheus's text format. Every label comes from a fixed list, and no text of the server's is in
- * it. */
+/* Prometheus's text format. Labels come from fixed lists, and hold no text of the server's. */
 #ifndef VIEW_METRICS_H
 #define VIEW_METRICS_H
 
@@ -15,8 +14,10 @@ struct metrics {
 };
 
 void metrics_init(struct metrics *metrics);
+/* Takes each interval once. */
 void metrics_add(struct metrics *metrics, const struct analysis *analysis,
 		 const struct interval *interval);
+/* Writes a whole exposition, as of @interval. */
 void metrics_print(const struct metrics *metrics, const struct analysis *analysis,
 		   const struct interval *interval, FILE *out);
 

@@ -1,3 +1,4 @@
+/* Wraps paragraphs and cuts cells, for output that is not the dashboard. */
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>

@@ -6,6 +6,7 @@
 
 #include "util/base.h"
 
+/* In columns. Fixed, so that a report is the same on a terminal and in a file. */
 #define PRINT_WIDTH 100
 
 /* A paragraph that starts with @lead, and whose further lines are indented as far. */

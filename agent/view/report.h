@@ -6,6 +6,7 @@
 
 #include "analysis/explain/finding.h"
 
+/* Both print all that the analysis has seen. The caller checks @out for errors. */
 void report_print_text(struct analysis *analysis, FILE *out);
 void report_print_json(struct analysis *analysis, FILE *out);
 /* What the reader must know to trust the rest: losses, gaps, and what the source cannot see. */

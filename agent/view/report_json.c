@@ -1,9 +1,11 @@
+/* The report as one JSON object. */
 #include <stdlib.h>
 
 #include "analysis/pool/residents.h"
 #include "view/json.h"
 #include "view/report.h"
 
+/* A judgement: enough for a program to rank by, and a bound on the output for any server. */
 #define LISTED_MAX 100
 
 static json_t *counts_json(const struct pool_counts *counts)

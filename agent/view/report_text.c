@@ -1,3 +1,4 @@
+/* The report as text, and the caveats that both forms share. */
 #include <stdlib.h>
 
 #include "analysis/pool/residents.h"
@@ -5,6 +6,7 @@
 #include "view/print.h"
 #include "view/report.h"
 
+/* Judgements of what a person will read, whatever the size of the capture. */
 #define FINDINGS_SHOWN 50
 #define ROWS_SHOWN     8
 #define STALLS_SHOWN   20

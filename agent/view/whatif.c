@@ -1,3 +1,4 @@
+/* Prints whatif's rows, curve, best change and stalls, as text or JSON. */
 #include <stdlib.h>
 
 #include "util/units.h"
@@ -6,7 +7,9 @@
 #include "view/report.h"
 #include "view/whatif.h"
 
-#define CURVE_WIDTH  50
+/* Columns of the longest bar, which leaves room for its labels within PRINT_WIDTH. */
+#define CURVE_WIDTH 50
+/* A judgement: each takes a table, and more would push the pool's answer off the screen. */
 #define STALLS_SHOWN 5
 
 static double row_ratio(const struct whatif *whatif, const struct whatif_row *row)

@@ -7,8 +7,11 @@
 #include "util/mem.h"
 #include "util/units.h"
 
-#define GROUP_GAP_US  (60 * USEC_PER_SEC)
-#define SMALL_RESULT  (256ULL << 20)
+/* A judgement: like stalls no further apart than this read as one incident. */
+#define GROUP_GAP_US (60 * USEC_PER_SEC)
+/* A judgement: bytes that an ordinary client can hold in memory, whatever the server's size. */
+#define SMALL_RESULT (256ULL << 20)
+/* Enough to act on, and few enough to keep a finding on one screen. */
 #define WAITERS_SHOWN 5
 #define KILLS_SHOWN   10
 

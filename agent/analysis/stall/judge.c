@@ -1,3 +1,4 @@
+/* Follows one statement's waits and socket samples, and says whether it stalled and why. */
 #include <stdlib.h>
 
 #include "analysis/stall/judge.h"

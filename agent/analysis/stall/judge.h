@@ -98,11 +98,13 @@ struct stall_verdict {
 	struct send_prediction prediction;
 };
 
+/* Each takes an event of the stall's socket, in the order of time. */
 void stall_wait(struct stall *stall, const struct ev_send_wait *ev);
 void stall_resume(struct stall *stall, const struct ev_send_resume *ev);
 void stall_sample(struct stall *stall, const struct ev_socket *ev);
-/* For one that has ended, @now_us does not matter. */
+/* The verdict at @now_us of the stream's time, which does not matter once the stall has ended. */
 struct stall_verdict stall_judge(const struct stall *stall, u64 now_us);
+/* Frees @stall itself too. */
 void stall_free(struct stall *stall);
 
 #endif

@@ -1,11 +1,16 @@
+/* Routes send and login events to their stalls, and decides where one ends and the next begins. */
 #include <stdlib.h>
 #include <string.h>
 
 #include "analysis/stall/tracker.h"
 #include "util/mem.h"
 
-/* A statement that was taken for over, and waits again within this time, is the same stall. */
-#define GOES_ON_US  (60 * USEC_PER_SEC)
+/*
+ * A statement that was taken for over, and waits again within this time, is the same stall. A
+ * judgement, and it may be generous, since the query id must match too.
+ */
+#define GOES_ON_US (60 * USEC_PER_SEC)
+/* Bounds on memory and on searches, chosen to be far above what a real incident has. */
 #define OPEN_MAX    65536
 #define WAITERS_MAX 1024
 /* A judgement: a slow drain still counts as blocked in the moment between two of its waits. */

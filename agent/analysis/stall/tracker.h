@@ -25,6 +25,7 @@ struct tracker {
 
 /* Takes every event that names_put has seen. */
 void tracker_put(struct tracker *tracker, const struct ev_header *ev);
+/* Frees the stalls that have ended. Their tally in ended_by stays. */
 void tracker_forget_ended(struct tracker *tracker);
 void tracker_free(struct tracker *tracker);
 
@@ -33,9 +34,13 @@ struct judged_stall {
 	struct stall_verdict verdict;
 };
 
-/* Those that are stalls, by their start: the open ones, and all that ended from @since_us on. */
+/*
+ * Those that are stalls, by their start: the open ones, and all that ended from @since_us on.
+ * Returns their number. The caller frees @list, which is good until the tracker next changes.
+ */
 size_t tracker_list(const struct tracker *tracker, u64 since_us, u64 now_us,
 		    struct judged_stall **list);
+/* How many open stalls are waiting at @now_us, or were a moment before. */
 u32 tracker_count_blocked(const struct tracker *tracker, u64 now_us);
 
 #endif

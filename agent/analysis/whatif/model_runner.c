@@ -1,3 +1,4 @@
+/* Turns page events into batches of accesses, and runs every candidate pool on each batch. */
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
@@ -7,6 +8,7 @@
 #include "model/innodb.h"
 #include "util/mem.h"
 
+/* Only the size of an array on the stack; further candidates wait their turn. */
 #define THREADS_USED_MAX 64
 /*
  * More reads than this mean that accesses go unseen. A judgement: read-ahead explains a few for
@@ -14,7 +16,8 @@
  */
 #define UNSOUND_READS_AN_ACCESS 4
 #define UNSOUND_READS		1024
-#define OPTIONAL_PAGES_MAX	65536
+/* A judgement: up to 1 GiB of 16 KiB pages, an optional model costs at most about 3 MB. */
+#define OPTIONAL_PAGES_MAX 65536
 
 #define EVENT_FLAGS (ACCESS_F_NO_MOVE | ACCESS_F_NO_AHEAD | ACCESS_F_IF_THERE)
 

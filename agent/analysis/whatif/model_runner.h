@@ -49,8 +49,9 @@ void runner_free(struct model_runner *runner);
 void runner_put(struct model_runner *runner, const struct ev_header *ev);
 /* Brings the pools' counts up to @now_us. */
 void runner_flush(struct model_runner *runner, u64 now_us);
+/* Zeroes what was modelled and what was observed. The pools keep their pages. */
 void runner_forget_counts(struct model_runner *runner);
-/* The size of this candidate, by the settings so far. */
+/* The size of this candidate in pages, by the settings so far; at least 1. */
 u32 runner_pages(const struct model_runner *runner, const struct candidate *candidate);
 
 /* For a bare trace: starts the pools empty, with @setting standing for the server's. */

@@ -1,11 +1,16 @@
+/* Turns a question into candidate pools, and their counts into rows and a best change. */
 #include <errno.h>
 #include <stdlib.h>
 
 #include "analysis/whatif/whatif.h"
 #include "util/mem.h"
 
+/* The default innodb_page_size. */
 #define PAGE_BYTES 16384
-/* A change must save this share of the reads to be called the best. */
+/*
+ * A change must save this share of the reads to be called the best. A judgement: a smaller gain
+ * could be the model's own error.
+ */
 #define WORTH_SHARE 0.05
 
 struct candidates {

@@ -4,6 +4,7 @@
 
 #include "analysis/analysis.h"
 
+/* Each row is a whole pool in memory, so a slip on the command line must not ask for thousands. */
 #define WHATIF_VALUES_MAX 64
 #define WHATIF_ROWS_MAX	  256
 
@@ -40,8 +41,7 @@ struct whatif {
 	struct whatif_question question;
 	struct analysis *analysis;
 	bool sweep;
-	/* Without accesses: for each larger pool, the evicted pages that its extra room would hold.
-	 */
+	/* Without accesses: the evicted pages that each larger pool's extra room would hold. */
 	struct list *spare;
 	u64 *saved, *saved_demand;
 	/* The answer. */
@@ -61,9 +61,10 @@ void whatif_free(struct whatif *whatif);
 int whatif_put(void *ctx, const struct ev_header *ev);
 /* Fills in the answer, or returns why the capture cannot give it. */
 const char *whatif_answer(struct whatif *whatif);
+/* False if it gives no value for the pool, and so asks for a sweep. */
 bool whatif_asks_of_pool(const struct whatif_question *question);
 
-/* The stall as it was and under each change. The caller frees @changes. */
+/* The stall as it was and under each change; returns how many. The caller frees @changes. */
 size_t whatif_stall(const struct whatif_question *question, const struct judged_stall *stall,
 		    struct stall_change **changes);
 

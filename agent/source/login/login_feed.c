@@ -11,9 +11,12 @@
 #include "target/proc/listener.h"
 #include "util/mem.h"
 
-#define TIMEOUT_S     2
+/* A judgement: a healthy server answers far sooner, and our exit waits for this. */
+#define TIMEOUT_S 2
+/* The server gives these times in whole seconds, so asking more often would add little. */
 #define ASK_PERIOD_US USEC_PER_SEC
-#define ASK_AFTER_US  (300 * USEC_PER_MSEC)
+/* A judgement: spares the server the brief waits, and still asks before a wait is a stall. */
+#define ASK_AFTER_US (300 * USEC_PER_MSEC)
 /* Failed logins count against an account, and fill the error log. */
 #define RETRY_US (60 * USEC_PER_SEC)
 

@@ -1,3 +1,4 @@
+/* Checks an option file before Connector/C reads it, so that a bad one is reported. */
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>
@@ -8,6 +9,7 @@
 #include "util/base.h"
 #include "util/log.h"
 
+/* Far beyond a real option file; they end the check of something that is none. */
 #define LINE_BYTES 4096
 #define LINES_MAX  10000
 

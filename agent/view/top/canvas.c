@@ -1,3 +1,4 @@
+/* Takes over and restores the terminal, and draws clipped text on it. */
 #include <errno.h>
 #include <langinfo.h>
 #include <locale.h>
@@ -13,6 +14,7 @@
 #include "util/text.h"
 #include "view/top/canvas.h"
 
+/* In bytes: more than any line of a terminal, or any paragraph of ours, holds. */
 #define TEXT_MAX 4096
 
 static const short colours[] = {

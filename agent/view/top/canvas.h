@@ -26,6 +26,7 @@ const char *canvas_glyph(const char *unicode, const char *ascii);
 
 /* Draws within @width columns, or to the edge for 0. Returns the column after the text. */
 int canvas_text(int y, int x, int width, enum ink ink, const char *fmt, ...) PRINTF_LIKE(5, 6);
+/* Paints the whole of line @y. */
 void canvas_fill(int y, enum ink ink);
 /* Wraps at spaces, and draws only the lines from @top up to @bottom. Returns the line after it. */
 int canvas_paragraph(int y, int x, int top, int bottom, enum ink ink, const char *text);

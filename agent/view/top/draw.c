@@ -5,8 +5,10 @@
 #include "view/print.h"
 #include "view/top/top.h"
 
-#define COLUMNS_MIN  40
-#define LINES_MIN    10
+/* A judgement: a smaller terminal has no useful room between the header and the keys. */
+#define COLUMNS_MIN 40
+#define LINES_MIN   10
+/* Piped output repeats its header this often, so that a 24-line screen always has one. */
 #define HEADER_LINES 20
 #define TERM_WIDTH   17
 #define DATE_COLUMNS 110 /* the header has room for the date from this width on */

@@ -1,3 +1,4 @@
+/* Copies out of the analysis what the dashboard shows of one second. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -6,6 +7,7 @@
 #include "view/top/frame.h"
 #include "util/mem.h"
 
+/* Judgements: time to read a headline, and to find and open a stall that has ended. */
 #define HEADLINE_US  (10 * USEC_PER_SEC)
 #define STALL_ROW_US (60 * USEC_PER_SEC)
 /* Walking a large list is dear, and a change of less than a cell would not show. */

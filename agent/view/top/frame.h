@@ -1,11 +1,11 @@
-/* One second of the dashboard. A frame never changes, and its strings last as long as the analysis.
- */
+/* One second of the dashboard. It never changes, and its strings last as long as the analysis. */
 #ifndef VIEW_TOP_FRAME_H
 #define VIEW_TOP_FRAME_H
 
 #include "analysis/analysis.h"
 #include "analysis/pool/residents.h"
 
+/* Judgements of what a large terminal shows. They keep a frame's size apart from the pool's. */
 #define STRIP_CELLS  240
 #define FRAME_TABLES 6 /* a cell of any other table has this number */
 #define FRAME_ROWS   16
@@ -72,6 +72,7 @@ struct frame_maker {
 	u64 changes;
 };
 
+/* The frame of an interval that has just ended. The caller frees it with frame_free. */
 struct frame *frame_make(struct frame_maker *maker, struct analysis *analysis,
 			 const struct interval *interval);
 void frame_free(struct frame *frame);

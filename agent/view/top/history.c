@@ -5,9 +5,14 @@
 #include "util/mem.h"
 #include "view/top/top.h"
 
+/*
+ * Past this, frames are thinned. Judgements: a live top shares the server's host and should stay
+ * small, and a replay may take more.
+ */
 #define LIVE_BYTES_MAX	 (8U << 20)
 #define REPLAY_BYTES_MAX (256U << 20)
-#define LIVE_POINTS_MAX	 32768
+/* About nine hours of seconds. */
+#define LIVE_POINTS_MAX 32768
 
 static size_t frame_bytes(const struct frame *frame)
 {

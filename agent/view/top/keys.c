@@ -4,8 +4,9 @@
 #include "util/moment.h"
 #include "view/top/top.h"
 
-#define KEY_ESCAPE  27
-#define KEY_DELETE  127
+#define KEY_ESCAPE 27
+#define KEY_DELETE 127
+/* Matters of taste: an hour replays in under four seconds, and a message can be read twice. */
 #define SPEED_MAX   1024
 #define MESSAGE_US  (6 * USEC_PER_SEC)
 #define LEAP_FRAMES 10

@@ -57,7 +57,7 @@ struct top {
 	int accesses;
 };
 
-/* top_history.c. The top takes these over. */
+/* history.c. The top takes these over. */
 void top_add_frame(struct top *top, struct frame *frame);
 void top_set_findings(struct top *top, struct findings findings);
 /* The last frame that is not after @us, or the first; @top must have one. */
@@ -66,11 +66,11 @@ size_t top_frame_at(const struct top *top, u64 us);
 void top_advance(struct top *top, u64 us);
 void top_free(struct top *top);
 
-/* top_keys.c */
+/* keys.c */
 void top_key(struct top *top, int key);
 void top_say(struct top *top, const char *message);
 
-/* top_draw.c */
+/* draw.c */
 void top_draw(struct top *top);
 /* For output that is no terminal: a header now and then, and a line a frame. */
 void top_print_line(const struct frame *frame, size_t number, FILE *out);
