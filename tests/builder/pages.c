@@ -1,0 +1,131 @@
+/* Page events and LRU snapshots of a built stream, and the counters that go with them. */
+#include <stdlib.h>
+
+#include "tests/builder/pages.h"
+#include "util/mem.h"
+
+static u64 table_page(const struct table *table, u64 turn)
+{
+	return PAGE_ID(table->space, turn % table->pages);
+}
+
+static void pages_put(struct stream *stream, u8 type, u8 flags, u32 tid, u64 page)
+{
+	static const u32 needs[] = { [EV_PAGE_READ] = COVER_READS,
+				     [EV_PAGE_CREATE] = COVER_CREATES,
+				     [EV_PAGE_MOVE] = COVER_MOVES,
+				     [EV_PAGE_EVICT] = COVER_EVICTIONS };
+	struct ev_page ev = { { type, flags, sizeof(ev), .tid = tid }, page };
+
+	if (stream->cover & needs[type])
+		stream_put(stream, &ev.h);
+}
+
+void pages_evict(struct stream *stream, struct table *table, u64 count)
+{
+	stream_require(count <= table->entered - table->left, "a table has no page left to evict");
+	stream->counter[CTR_EVICTIONS] += count;
+	stream->counter[CTR_LRU_LEN] -= count;
+	while (count--)
+		pages_put(stream, EV_PAGE_EVICT, 0, 0, table_page(table, table->left++));
+}
+
+void pages_move(struct connection *connection, const struct table *table, u64 count,
+		enum page_move how)
+{
+	bool was_old = how == PAGE_MADE_YOUNG;
+
+	stream_require(count <= table->entered - table->left, "a page to move is not in the pool");
+	for (; count && how != PAGE_STAYS; count--) {
+		connection->stream->counter[CTR_MADE_YOUNG] += was_old;
+		pages_put(connection->stream, EV_PAGE_MOVE, was_old ? MOVE_F_WAS_OLD : 0,
+			  connection->tid, table_page(table, table->entered - count));
+	}
+}
+
+static void pages_load_one(struct connection *connection, const struct load *load)
+{
+	struct stream *stream = connection->stream;
+	struct table *table = load->table;
+	bool told_ahead = load->ahead && stream->cover & COVER_READ_KIND;
+
+	if (pages_resident(stream) >= stream->setting[SET_POOL_PAGES])
+		pages_evict(stream, load->evicts ? load->evicts : table, 1);
+	stream_require(table->entered - table->left < table->pages,
+		       "a table to load is all in the pool");
+	stream->counter[CTR_REQUESTS]++;
+	stream->counter[CTR_LRU_LEN]++;
+	stream->counter[load->created ? CTR_PAGES_CREATED : CTR_PAGES_READ]++;
+	stream->counter[CTR_READ_AHEAD] += load->ahead;
+	pages_put(stream, load->created ? EV_PAGE_CREATE : EV_PAGE_READ,
+		  told_ahead ? READ_F_AHEAD : 0, connection->tid,
+		  table_page(table, table->entered++));
+	pages_move(connection, table, 1, load->then);
+}
+
+void pages_load(struct connection *connection, const struct load *load)
+{
+	struct stream *stream = connection->stream;
+	u64 start_us = stream->now_us;
+
+	for (u64 i = 1; i <= load->pages; i++) {
+		/* The product can be too large for 64 bits. */
+		u64 due_us = start_us + (u64)((unsigned __int128)load->us * i / load->pages);
+
+		pages_load_one(connection, load);
+		if (load->per_statement && i % load->per_statement == 0)
+			stream_statement(connection, connection->text);
+		stream_pass(stream, due_us - stream->now_us);
+	}
+}
+
+static void pages_put_list(struct stream *stream, u32 clock)
+{
+	struct ev_lru_pages *ev = mem_zalloc(sizeof(*ev) + EV_LRU_PAGES_MAX * sizeof(ev->pages[0]));
+	u64 to_come = pages_resident(stream), old = pages_old(stream);
+	size_t count = 0;
+
+	ev->h.type = EV_LRU_PAGES;
+	for (size_t i = 0; i < stream->table_count; i++) {
+		const struct table *table = stream->tables[i];
+
+		for (u64 turn = table->entered; turn-- > table->left;) {
+			ev->pages[count++] = (struct lru_page){
+				table_page(table, turn),
+				clock | (to_come-- <= old ? LRU_PAGE_OLD : 0),
+				.age_ms = 0,
+			};
+			if (count < EV_LRU_PAGES_MAX && to_come)
+				continue;
+			ev->h.len = sizeof(*ev) + count * sizeof(ev->pages[0]);
+			stream_put(stream, &ev->h);
+			count = 0;
+		}
+	}
+	free(ev);
+}
+
+void pages_restate(struct stream *stream)
+{
+	u32 capacity = stream->setting[SET_POOL_PAGES], length = pages_resident(stream);
+	struct ev_lru_end end = { .h = EV_HEADER(EV_LRU_END, ev_lru_end) };
+	struct ev_lru_begin begin = {
+		EV_HEADER(EV_LRU_BEGIN, ev_lru_begin),
+		.instances = 1,
+		.capacity = capacity,
+		.length = length,
+		.free_length = capacity - MIN(length, capacity),
+		.clock = stream->counter[CTR_EVICTIONS] & LRU_CLOCK_MASK,
+	};
+
+	for (size_t i = 0; i < stream->table_count; i++) {
+		const struct table *table = stream->tables[i];
+		struct ev_space ev = { EV_HEADER(EV_SPACE, ev_space), table->space, SPACE_TABLE,
+				       table->pages, STREAM_PAGE_BYTES };
+
+		stream_put_text(stream, &ev.h, table->name);
+	}
+	stream_put(stream, &begin.h);
+	pages_put_list(stream, begin.clock);
+	stream_put(stream, &end.h);
+}
