@@ -21,16 +21,28 @@ LIBS := $(shell pkg-config --libs $(PKGS) 2>/dev/null) -lm -pthread
 AGENT_OBJS := $(patsubst %.c,$(B)/%.o,$(sort $(shell find agent -mindepth 2 -name "*.c")))
 SKELETON := $(B)/bpf/probes.skel.h
 programs_in = $(patsubst %.c,$(B)/%,$(wildcard $(addsuffix /*.c,$(1))))
+UNIT_TESTS := $(patsubst %.c,$(B)/%,$(wildcard tests/unit/test_*.c))
+UNIT_HELPERS := $(addsuffix .o,$(filter-out $(UNIT_TESTS),$(call programs_in,tests/unit)))
 
-.PHONY: all lab sanitized install uninstall deb demo test bench qemu lint clean can-build
+.PHONY: all lab sanitized install uninstall deb demo check test bench qemu lint clean
+.PHONY: unit-tests can-build
 .SECONDARY:
 .DELETE_ON_ERROR:
 
 all: $(B)/innoscope $(B)/libinnoscope.so
 
+# Fails, with their names, unless the build's tools and the libraries $(2) are there. $(1) is the
+# job of deps.sh that installs them.
+require = missing=; \
+	for tool in pkg-config $(firstword $(CC)) $(CLANG) $(BPFTOOL); do \
+		command -v $$tool >/dev/null || missing="$$missing $${tool\#\#*/}"; done; \
+	for library in $(2); do \
+		pkg-config --exists $$library 2>/dev/null || missing="$$missing $$library"; done; \
+	[ -z "$$missing" ] || \
+		{ echo "Missing:$$missing. On Debian, run 'sudo tools/deps.sh $(1)'." >&2; exit 1; }
+
 can-build:
-	@pkg-config --exists $(PKGS) && command -v $(CLANG) $(BPFTOOL) >/dev/null || \
-		{ echo "Packages are missing; on Debian, 'sudo tools/deps.sh build' installs them." >&2; exit 1; }
+	@$(call require,build,$(PKGS))
 
 $(B)/innoscope: $(B)/agent/main.o $(AGENT_OBJS)
 	$(CC) $(CFLAGS) -Wl,-z,relro,-z,now $(LDFLAGS) -o $@ $^ $(LIBS)
@@ -57,13 +69,16 @@ $(SKELETON): $(B)/bpf/probes.bpf.o
 
 # Test clients, benchmarks and tests. Each is one file.
 $(B)/libagent.a: $(AGENT_OBJS)
+$(B)/libbuilder.a: $(addsuffix .o,$(call programs_in,tests/builder))
+$(B)/libunit.a: $(UNIT_HELPERS)
+$(B)/libagent.a $(B)/libbuilder.a $(B)/libunit.a:
 	rm -f $@
 	$(AR) rcs $@ $^
 
-$(call programs_in,tools tools/bench tests/tools): %: %.o $(B)/libagent.a
+$(call programs_in,tools tools/bench tests/tools): %: %.o $(B)/libbuilder.a $(B)/libagent.a
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ -Wl,--as-needed $(LIBS)
 
-$(call programs_in,tests/unit): %: %.o $(B)/libagent.a
+$(UNIT_TESTS): %: %.o $(B)/libunit.a $(B)/libbuilder.a $(B)/libagent.a
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS) -lcmocka
 
 $(call programs_in,tests/fuzz): %: %.o $(B)/libagent.a
@@ -78,8 +93,10 @@ $(B)/tests/threads/ring: tests/threads/ring.c preload/ring.h
 
 lab: all $(call programs_in,tools tools/bench tests/tools)
 
+unit-tests: $(UNIT_TESTS)
+
 ifeq ($(B),build/sanitized)
-sanitized: $(call programs_in,tests/unit tests/fuzz)
+sanitized: unit-tests $(call programs_in,tests/fuzz)
 else
 sanitized: $(B)/tests/threads/ring
 	$(MAKE) B=build/sanitized CC=$(CLANG) sanitized \
@@ -91,6 +108,11 @@ demo bench qemu deb:
 	@tools/deps.sh $@
 	@$(MAKE) -s $(JOBS) $(if $(filter deb,$@),all,lab)
 	@tools/$@.sh $(if $(filter deb,$@),$(VERSION),$(ONLY))
+
+# Needs neither root nor a server, and installs nothing.
+check:
+	@$(call require,check,$(PKGS) cmocka)
+	@tests/run.sh --check
 
 test:
 	@tools/deps.sh test

@@ -1,11 +1,13 @@
 #!/bin/bash
 # Runs the tests, or those whose name matches the pattern $1, and counts them.
 # The names are lint, unit, fuzz and FILE/KIND/SOURCE, such as stalls/mysql-9.7/preload.
+# With --check it runs only the unit tests, without the sanitizers, and needs no root.
 set -uo pipefail
 # shellcheck source=tools/lab.sh
 . "$(dirname "$0")/../tools/lab.sh"
 cd "$ROOT" || exit
-((EUID == 0)) || { echo "The tests attach with eBPF: run 'sudo make test'." >&2 && exit 1; }
+[[ ${1:-} == --check ]] || ((EUID == 0)) ||
+	{ echo "The tests attach with eBPF: run 'sudo make test', or 'make check' for those that do not." >&2 && exit 1; }
 
 only=${1:-.}
 RUN=$(mktemp -d /tmp/innoscope-test.XXXXXX)
@@ -41,11 +43,33 @@ stage() {
 		flock "$RUN/results" tee -a "$RUN/results"
 }
 
+build() {
+	make -s -j"$(nproc)" "$@" || { echo '0 passed, 1 failed, 0 skipped' && exit 1; }
+}
+
+# Repeats the failures and counts the results. A run in which nothing passed has failed.
+summary() {
+	local passed failed skipped
+	grep '^not ok' "$RUN/results"
+	failed=$(grep -c '^not ok' "$RUN/results")
+	skipped=$(grep -ci '^ok.*# skip' "$RUN/results")
+	passed=$(($(grep -c '^ok' "$RUN/results") - skipped))
+	echo "$passed passed, $failed failed, $skipped skipped"
+	((passed && !failed))
+}
+
+# Runs the unit tests that were built in the directory $1.
 unit() {
 	local source code=0
-	for source in tests/unit/*.c; do
-		CMOCKA_MESSAGE_OUTPUT=TAP "build/sanitized/${source%.c}" || code=1
+	for source in tests/unit/test_*.c; do
+		CMOCKA_MESSAGE_OUTPUT=TAP timeout 300 "$1/${source%.c}" || code=1
 	done
+	return "$code"
+}
+
+unit_sanitized() {
+	local code=0
+	unit build/sanitized || code=1
 	# ThreadSanitizer cannot cope with the wide address randomization of newer kernels.
 	CMOCKA_MESSAGE_OUTPUT=TAP setarch -R build/tests/threads/ring || code=1
 	return "$code"
@@ -68,27 +92,30 @@ lane() {
 	done
 }
 
+touch "$RUN/results"
+if [[ $only == --check ]]; then
+	only=unit
+	# The compiler takes most of the time, and much less of it this way.
+	build B=build/check CFLAGS=-Og unit-tests
+	stage unit unit build/check
+	summary
+	exit
+fi
+
 for kind in "${KINDS[@]}"; do
 	{ "$SERVER" fetch "$kind" || touch "$RUN/$kind.missing"; } &
 done
-make -s -j"$(nproc)" WERROR=-Werror lab sanitized || { echo '0 passed, 1 failed, 0 skipped' && exit 1; }
+build WERROR=-Werror lab sanitized
 chmod 755 "$RUN"
-touch "$RUN/results"
 install -D -t "$RUN/bin" build/innoscope build/libinnoscope.so build/tools/reader
 
 # These keep the processors busy, so they are over before any client's clock matters.
 stage lint make -s lint &
-stage unit unit
+stage unit unit_sanitized
 stage fuzz tests/fuzz/run.sh "$RUN/fuzz"
 wait
 for kind in "${KINDS[@]}"; do
 	lane "$kind" &
 done
 wait
-
-grep '^not ok' "$RUN/results"
-failed=$(grep -c '^not ok' "$RUN/results")
-skipped=$(grep -ci '^ok.*# skip' "$RUN/results")
-passed=$(($(grep -c '^ok' "$RUN/results") - skipped))
-echo "$passed passed, $failed failed, $skipped skipped"
-((passed && !failed))
+summary

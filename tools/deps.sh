@@ -1,7 +1,7 @@
 #!/bin/bash
 # Installs the Debian packages that a job needs and this machine lacks, and says which.
 #
-#   deps.sh build|demo|test|bench|qemu|deb...
+#   deps.sh build|check|demo|test|bench|qemu|deb...
 #   deps.sh mirror      print the Debian mirror that apt uses here
 set -euo pipefail
 
@@ -56,11 +56,12 @@ ensure() {
 	DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
-(($#)) || die "usage: $0 build|demo|test|bench|qemu|deb|mirror"
+(($#)) || die "usage: $0 build|check|demo|test|bench|qemu|deb|mirror"
 for job; do
 	case $job in
 	mirror) mirror ;;
 	build) ensure "${build[@]}" ;;
+	check) ensure "${build[@]}" libcmocka-dev ;;
 	demo) ensure "${demo[@]}" ;;
 	deb) ensure "${build[@]}" dpkg-dev ;;
 	bench) ensure "${lab[@]}" sysbench bpftrace time tmux binutils ;;
