@@ -1,0 +1,356 @@
+/* Stalls, from a story of sends to the report's JSON. */
+#include "tests/unit/scene.h"
+
+#define QUERY "SELECT * FROM hot"
+
+static struct connection *a_query(void)
+{
+	struct stream *stream = scene_start(FLAVOR_MARIADB);
+
+	stream_pass(stream, SEC(1));
+	return stream_connect(stream, 13, QUERY);
+}
+
+static void block_for(struct connection *connection, u64 us)
+{
+	sends_block(connection);
+	stream_pass(connection->stream, us);
+}
+
+static void pause_and_drain(struct connection *connection, u64 us)
+{
+	block_for(connection, us);
+	sends_finish(connection, SEND_OK);
+}
+
+TEST(a_client_that_takes_nothing_has_stopped)
+{
+	block_for(a_query(), SEC(7));
+	scene_end();
+	expect_count("stalls", 1);
+	expect_text("stalls.0.cause", "client_stopped");
+	expect_text("stalls.0.ended", "ongoing");
+	expect_text("stalls.0.statement", QUERY);
+	expect_text("stalls.0.peer", "192.0.2.1:50000");
+	expect_number("stalls.0.connection_id", 13);
+	expect_number("stalls.0.start_s", 1);
+	expect_number("stalls.0.blocked_ms", 7000);
+	expect_number("stalls.0.timeout_left_ms", 60000 - 7000);
+	expect_false("stalls.0.began_before_attach");
+	expect_false("stalls.0.partial");
+	expect_null("stalls.0.peer_process");
+	expect_null("stalls.0.holds");
+}
+
+TEST(a_steady_trickle_is_a_slow_client)
+{
+	struct connection *query = a_query();
+
+	sends_trickle(query, SENDS_TCP_WAKE_BYTES / 2, 3);
+	sends_finish(query, SEND_OK);
+	scene_end();
+	expect_text("stalls.0.cause", "client_slow");
+	expect_text("stalls.0.ended", "drained");
+	expect_number("stalls.0.waits", 3);
+	expect_number("stalls.0.blocked_ms", 6000);
+	expect_number("stalls.0.longest_wait_ms", 2000);
+	expect_number("stalls.0.bytes_sent", SENDS_SOCKET_BYTES + 2 * SENDS_TCP_WAKE_BYTES);
+	expect_near("stalls.0.drain_bytes_per_s", 500000, 10000);
+	expect_null("stalls.0.timeout_left_ms");
+}
+
+TEST(the_share_of_the_window_tells_client_from_network)
+{
+	static const struct {
+		u32 pct;
+		const char *cause;
+	} cases[] = {
+		{ 0, "network" }, { 25, "network" }, { 40, "unknown" }, { 90, "client_slow" }
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		struct connection *query = a_query();
+
+		query->peer.window_limited_pct = cases[i].pct;
+		query->peer.retransmits_per_s = 10;
+		sends_trickle(query, SENDS_TCP_WAKE_BYTES, 4);
+		scene_end();
+		expect_text("stalls.0.cause", cases[i].cause);
+		expect_near("stalls.0.window_limited", cases[i].pct / 100.0, 0.01);
+		expect_near("stalls.0.retransmits", 40, 1);
+	}
+}
+
+TEST(a_unix_socket_has_a_process_and_no_network)
+{
+	struct connection *query = a_query();
+
+	query->peer = (struct peer){ SOCKET_UNIX, "unix:db.sock", "mysqldump", .pid = 77 };
+	sends_trickle(query, SENDS_SOCKET_BYTES / 4, 2);
+	scene_end();
+	expect_text("stalls.0.cause", "client_slow");
+	expect_text("stalls.0.peer_process.program", "mysqldump");
+	expect_number("stalls.0.peer_process.pid", 77);
+	expect_null("stalls.0.window_limited");
+	expect_null("stalls.0.retransmits");
+}
+
+TEST(without_samples_the_cause_is_unknown)
+{
+	struct connection *query = a_query();
+
+	query->peer.unsampled = true;
+	block_for(query, SEC(3));
+	scene_end();
+	expect_text("stalls.0.cause", "unknown");
+	expect_null("stalls.0.write_timeout_s");
+	expect_null("stalls.0.model");
+}
+
+TEST(each_ending_has_its_name)
+{
+	static const char *const names[] = { [SEND_OK] = "drained",
+					     [SEND_TIMEOUT] = "timeout",
+					     [SEND_KILLED] = "killed",
+					     [SEND_CLOSED] = "closed" };
+
+	for (enum send_outcome outcome = SEND_OK; outcome <= SEND_CLOSED; outcome++) {
+		struct connection *query = a_query();
+
+		query->write_timeout_s = outcome == SEND_TIMEOUT ? 3 : 30;
+		block_for(query, SEC(3));
+		sends_finish(query, outcome);
+		stream_pass(query->stream, SEC(5));
+		scene_end();
+		expect_count("stalls", 1);
+		expect_text("stalls.0.ended", names[outcome]);
+		expect_text("stalls.0.cause", "client_stopped");
+		expect_number("stalls.0.blocked_ms", 3000);
+		expect_number("stalls.0.write_timeout_s", query->write_timeout_s);
+	}
+}
+
+TEST(a_goodbye_after_the_timeout_is_no_second_stall)
+{
+	struct connection *query = a_query();
+
+	query->write_timeout_s = 2;
+	for (int i = 0; i < 2; i++) {
+		block_for(query, SEC(2));
+		sends_finish(query, SEND_TIMEOUT);
+	}
+	scene_end();
+	expect_count("stalls", 1);
+}
+
+TEST(the_servers_exit_closes_a_stall)
+{
+	struct connection *query = a_query();
+
+	block_for(query, SEC(2));
+	stream_restart(query->stream, SEC(10));
+	scene_end();
+	expect_text("stalls.0.ended", "closed");
+	expect_number("stalls.0.blocked_ms", 2000);
+}
+
+TEST(one_wait_is_a_stall_from_half_a_second)
+{
+	for (u64 ms = 499; ms <= 500; ms++) {
+		pause_and_drain(a_query(), MSEC(ms));
+		scene_end();
+		expect_count("stalls", ms == 500);
+		expect_count("findings", ms == 500);
+	}
+}
+
+TEST(short_waits_are_a_stall_from_a_second_in_all)
+{
+	for (u32 waits = 4; waits <= 5; waits++) {
+		sends_trickle(a_query(), 5 * SENDS_TCP_WAKE_BYTES, waits);
+		scene_end();
+		expect_count("stalls", waits == 5);
+	}
+}
+
+TEST(a_fast_client_is_no_stall_however_long_it_is_waited_for)
+{
+	sends_trickle(a_query(), 200 * SENDS_TCP_WAKE_BYTES, 1000);
+	scene_end();
+	expect_count("stalls", 0);
+}
+
+TEST(a_statement_that_mostly_works_is_no_stall)
+{
+	struct connection *query = a_query();
+
+	for (int i = 0; i < 10; i++) {
+		sends_trickle(query, 5 * SENDS_TCP_WAKE_BYTES, 1);
+		stream_pass(query->stream, SEC(1));
+	}
+	scene_end();
+	expect_count("stalls", 0);
+}
+
+TEST(waits_of_different_statements_do_not_add_up)
+{
+	struct connection *query = a_query();
+
+	for (int i = 0; i < 10; i++) {
+		sends_trickle(query, 5 * SENDS_TCP_WAKE_BYTES, 1);
+		stream_statement(query, QUERY);
+	}
+	scene_end();
+	expect_count("stalls", 0);
+}
+
+TEST(a_stall_found_at_the_attach_counts_its_past)
+{
+	struct stream *stream = scene_start(FLAVOR_MYSQL);
+
+	sends_found(stream_connect(stream, 13, QUERY), SEC(20));
+	stream_pass(stream, SEC(2));
+	scene_end();
+	expect_true("stalls.0.began_before_attach");
+	expect_text("stalls.0.cause", "client_stopped");
+	expect_number("stalls.0.blocked_before_ms", 20000);
+	expect_number("stalls.0.blocked_ms", 22000);
+	expect_number("stalls.0.timeout_left_ms", 60000 - 22000);
+	expect_number("stalls.0.bytes_sent", SENDS_SOCKET_BYTES);
+}
+
+TEST(keys_and_reports_do_not_split_a_stall)
+{
+	struct connection *query = a_query();
+
+	sends_block(query);
+	for (int seconds = 1; seconds <= 3; seconds++) {
+		stream_pass(query->stream, SEC(1));
+		stream_key(query->stream);
+		scene_report();
+		expect_count("stalls", 1);
+		expect_number("stalls.0.waits", 1);
+		expect_number("stalls.0.blocked_ms", 1000 * seconds);
+	}
+}
+
+/* The second of two stalls; the first is QUERY, from 192.0.2.1, whose client stopped. */
+static void expect_findings_with(const char *text, const char *address, u32 window_limited_pct,
+				 u64 later_us, size_t findings)
+{
+	struct connection *first = a_query(), *second = stream_connect(first->stream, 14, text);
+
+	second->peer.address = address;
+	second->peer.window_limited_pct = window_limited_pct;
+	pause_and_drain(first, SEC(2));
+	stream_pass(first->stream, later_us);
+	pause_and_drain(second, SEC(2));
+	scene_end();
+	expect_count("stalls", 2);
+	expect_count("findings", findings);
+}
+
+TEST(stalls_of_one_shape_host_and_cause_are_one_finding)
+{
+	expect_findings_with(QUERY, "192.0.2.1:50001", 100, SEC(1), 1);
+	expect_number("findings.0.start_s", 1);
+	expect_number("findings.0.end_s", 1 + 2 + 1 + 2);
+}
+
+TEST(another_shape_host_cause_or_time_is_another_finding)
+{
+	expect_findings_with("SELECT * FROM big", "192.0.2.1:50001", 100, SEC(1), 2);
+	expect_findings_with(QUERY, "192.0.2.2:50000", 100, SEC(1), 2);
+	expect_findings_with(QUERY, "192.0.2.1:50001", 0, SEC(1), 2);
+	expect_findings_with(QUERY, "192.0.2.1:50001", 100, SEC(600), 2);
+}
+
+TEST(each_waiter_is_listed_once_with_its_lock)
+{
+	struct connection *query = a_query();
+	struct connection *update = stream_connect(query->stream, 14, "UPDATE hot SET n = ?");
+	struct connection *alter = stream_connect(query->stream, 15, "ALTER TABLE hot COMMENT ?");
+	struct connection *reader = stream_connect(query->stream, 16, "SELECT n FROM hot");
+
+	sends_block(query);
+	for (u32 s = 1; s <= 3; s++) {
+		stream_pass(query->stream, SEC(1));
+		LOGIN(query, PROCESS_F_TRANSACTION, .history_length = 100ULL * s,
+		      .waits = { { update, HOLD_ROW, s, false },
+				 { alter, HOLD_METADATA, s, true },
+				 { reader, HOLD_QUEUED, s, true } });
+	}
+	scene_end();
+	expect_true("stalls.0.holds.transaction");
+	expect_number("stalls.0.holds.history_length_first", 100);
+	expect_number("stalls.0.holds.history_length_last", 300);
+	expect_count("stalls.0.holds.waiters", 3);
+	expect_text("stalls.0.holds.waiters.0.kind", "row_lock");
+	expect_false("stalls.0.holds.waiters.0.inferred");
+	expect_text("stalls.0.holds.waiters.1.kind", "metadata_lock");
+	expect_text("stalls.0.holds.waiters.1.statement", alter->text);
+	expect_true("stalls.0.holds.waiters.1.inferred");
+	expect_text("stalls.0.holds.waiters.2.kind", "queued");
+	expect_number("stalls.0.holds.waiters.2.connection_id", 16);
+}
+
+TEST(holding_nothing_differs_from_not_knowing)
+{
+	struct connection *asked = a_query(), *other = stream_connect(asked->stream, 14, QUERY);
+
+	block_for(asked, SEC(1));
+	block_for(other, SEC(1));
+	LOGIN(asked, .lists_metadata = true);
+	scene_end();
+	expect_false("stalls.0.holds.transaction");
+	expect_count("stalls.0.holds.waiters", 0);
+	expect_null("stalls.1.holds");
+}
+
+TEST(a_loss_makes_only_the_open_stall_partial)
+{
+	struct connection *over = a_query(), *open = stream_connect(over->stream, 14, QUERY);
+
+	pause_and_drain(over, SEC(1));
+	sends_trickle(open, SENDS_TCP_WAKE_BYTES, 2);
+	stream_lose(open->stream);
+	sends_trickle(open, SENDS_TCP_WAKE_BYTES, 3);
+	stream_recover(open->stream);
+	sends_finish(open, SEND_OK);
+	scene_end();
+	expect_number("capture.lost_events", 3 + 3);
+	expect_false("stalls.0.partial");
+	expect_true("stalls.1.partial");
+}
+
+TEST(a_wait_whose_start_was_lost_is_found_at_the_key)
+{
+	struct connection *query = a_query();
+
+	stream_lose(query->stream);
+	block_for(query, SEC(2));
+	stream_recover(query->stream);
+	stream_pass(query->stream, SEC(3));
+	scene_end();
+	expect_count("stalls", 1);
+	expect_number("stalls.0.blocked_ms", 5000);
+}
+
+RUN_TESTS(CASE(a_client_that_takes_nothing_has_stopped), CASE(a_steady_trickle_is_a_slow_client),
+	  CASE(the_share_of_the_window_tells_client_from_network),
+	  CASE(a_unix_socket_has_a_process_and_no_network),
+	  CASE(without_samples_the_cause_is_unknown), CASE(each_ending_has_its_name),
+	  CASE(a_goodbye_after_the_timeout_is_no_second_stall),
+	  CASE(the_servers_exit_closes_a_stall), CASE(one_wait_is_a_stall_from_half_a_second),
+	  CASE(short_waits_are_a_stall_from_a_second_in_all),
+	  CASE(a_fast_client_is_no_stall_however_long_it_is_waited_for),
+	  CASE(a_statement_that_mostly_works_is_no_stall),
+	  CASE(waits_of_different_statements_do_not_add_up),
+	  CASE(a_stall_found_at_the_attach_counts_its_past),
+	  CASE(keys_and_reports_do_not_split_a_stall),
+	  CASE(stalls_of_one_shape_host_and_cause_are_one_finding),
+	  CASE(another_shape_host_cause_or_time_is_another_finding),
+	  CASE(each_waiter_is_listed_once_with_its_lock),
+	  CASE(holding_nothing_differs_from_not_knowing),
+	  CASE(a_loss_makes_only_the_open_stall_partial),
+	  CASE(a_wait_whose_start_was_lost_is_found_at_the_key))
