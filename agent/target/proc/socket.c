@@ -1,44 +1,22 @@
+/* Turns sock_diag's answers about a socket and its peer into an event. */
 #include <arpa/inet.h>
-#include <dirent.h>
 #include <fcntl.h>
-#include <linux/rtnetlink.h>
-#include <linux/sock_diag.h>
-#include <linux/tcp.h>
-#include <linux/unix_diag.h>
 #include <sched.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "event/event.h"
+#include "target/proc/diag.h"
 #include "target/proc/socket.h"
 #include "util/clock.h"
-#include "event/event.h"
-#include "util/mem.h"
 
-/* Listing every TCP socket of a busy host is dear. */
+/* Listing every TCP socket of a busy host is dear. The gap is a choice: at most 20 lists a second.
+ */
 #define LIST_GAP_US (50 * USEC_PER_MSEC)
-/* Established and close-wait. */
+/* A bit each for the kernel's TCP_ESTABLISHED and TCP_CLOSE_WAIT. */
 #define OPEN_STATES (1 << 1 | 1 << 8)
-#define ATTRIBUTES  16
-
-struct reply {
-	union {
-		struct inet_diag_msg inet;
-		struct unix_diag_msg local;
-	};
-	/* The start of each attribute, padded with zeros. */
-	union {
-		struct tcp_info tcp;
-		u32 words[SK_MEMINFO_VARS];
-		char text[128];
-	} attribute[ATTRIBUTES];
-};
-
-static int diag_socket(void)
-{
-	return socket(AF_NETLINK, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_SOCK_DIAG);
-}
 
 bool socket_diag_open(struct socket_diag *diag, const struct process *process)
 {
@@ -47,13 +25,13 @@ bool socket_diag_open(struct socket_diag *diag, const struct process *process)
 	struct stat our_st, their_st;
 	bool reached = true;
 
-	*diag = (struct socket_diag){ .fds = { diag_socket(), -1 } };
+	*diag = (struct socket_diag){ .links = { diag_open() } };
 	if (ours >= 0 && theirs >= 0 && !fstat(ours, &our_st) && !fstat(theirs, &their_st) &&
 	    our_st.st_ino != their_st.st_ino) {
 		reached = !setns(theirs, CLONE_NEWNET);
 		if (reached) {
-			diag->fds[1] = diag->fds[0];
-			diag->fds[0] = diag_socket();
+			diag->links[1] = diag->links[0];
+			diag->links[0] = diag_open();
 			setns(ours, CLONE_NEWNET);
 		}
 	}
@@ -61,68 +39,17 @@ bool socket_diag_open(struct socket_diag *diag, const struct process *process)
 		close(ours);
 	if (theirs >= 0)
 		close(theirs);
-	return reached && diag->fds[0] >= 0;
+	return reached && diag->links[0];
 }
 
 void socket_diag_close(struct socket_diag *diag)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(diag->fds); i++) {
-		if (diag->fds[i] >= 0)
-			close(diag->fds[i]);
-	}
+	for (size_t i = 0; i < ARRAY_SIZE(diag->links); i++)
+		diag_close(diag->links[i]);
 	map_clear(&diag->addresses, free);
 }
 
-static void reply_parse(const struct nlmsghdr *message, struct reply *reply)
-{
-	size_t head = *(const u8 *)NLMSG_DATA(message) == AF_UNIX ? sizeof(reply->local)
-								  : sizeof(reply->inet);
-	const struct rtattr *attribute = (const void *)((const char *)NLMSG_DATA(message) + head);
-	int len = (int)(message->nlmsg_len - NLMSG_LENGTH(head));
-
-	memset(reply, 0, sizeof(*reply));
-	memcpy(reply, NLMSG_DATA(message), head);
-	for (; RTA_OK(attribute, len); attribute = RTA_NEXT(attribute, len)) {
-		if (attribute->rta_type < ATTRIBUTES)
-			memcpy(&reply->attribute[attribute->rta_type], RTA_DATA(attribute),
-			       MIN(RTA_PAYLOAD(attribute), sizeof(reply->attribute[0]) - 1));
-	}
-}
-
-/* Asks about one socket, or with @all, adds the address of every match to that. */
-static bool diag_ask(int fd, const void *request, size_t size, struct reply *reply, struct map *all)
-{
-	struct {
-		struct nlmsghdr header;
-		struct inet_diag_req_v2 body;
-	} question = { .header = { NLMSG_LENGTH(size), SOCK_DIAG_BY_FAMILY,
-				   NLM_F_REQUEST | (all ? NLM_F_DUMP : 0), 0, 0 } };
-	union {
-		struct nlmsghdr header;
-		u8 bytes[32768];
-	} answer;
-	ssize_t len;
-
-	memcpy(&question.body, request, size);
-	if (send(fd, &question, question.header.nlmsg_len, 0) < 0)
-		return false;
-	while ((len = recv(fd, &answer, sizeof(answer), 0)) > 0) {
-		for (const struct nlmsghdr *message = &answer.header; NLMSG_OK(message, len);
-		     message = NLMSG_NEXT(message, len)) {
-			if (message->nlmsg_type != SOCK_DIAG_BY_FAMILY)
-				return false;
-			reply_parse(message, reply);
-			if (!all)
-				return true;
-			free(map_put(all, reply->inet.idiag_inode,
-				     memcpy(mem_zalloc(sizeof(reply->inet)), &reply->inet,
-					    sizeof(reply->inet))));
-		}
-	}
-	return false;
-}
-
-static bool unix_ask(const struct socket_diag *diag, u64 inode, struct reply *reply)
+static bool unix_ask(const struct socket_diag *diag, u64 inode, struct diag_reply *reply)
 {
 	struct unix_diag_req request = {
 		.sdiag_family = AF_UNIX,
@@ -133,13 +60,13 @@ static bool unix_ask(const struct socket_diag *diag, u64 inode, struct reply *re
 	};
 
 	/* An accepted Unix socket belongs to its client's namespace. */
-	return diag_ask(diag->fds[0], &request, sizeof(request), reply, NULL) ||
-	       diag_ask(diag->fds[1], &request, sizeof(request), reply, NULL);
+	return diag_ask(diag->links[0], &request, sizeof(request), reply) ||
+	       diag_ask(diag->links[1], &request, sizeof(request), reply);
 }
 
 static bool unix_look(const struct socket_diag *diag, u64 inode, struct socket_view *view)
 {
-	struct reply reply;
+	struct diag_reply reply;
 
 	if (!unix_ask(diag, inode, &reply))
 		return false;
@@ -158,13 +85,12 @@ static void tcp_list(struct socket_diag *diag)
 {
 	struct inet_diag_req_v2 request = { .sdiag_protocol = IPPROTO_TCP,
 					    .idiag_states = OPEN_STATES };
-	struct reply reply;
 
 	map_clear(&diag->addresses, free);
 	request.sdiag_family = AF_INET;
-	diag_ask(diag->fds[0], &request, sizeof(request), &reply, &diag->addresses);
+	diag_list(diag->links[0], &request, &diag->addresses);
 	request.sdiag_family = AF_INET6;
-	diag_ask(diag->fds[0], &request, sizeof(request), &reply, &diag->addresses);
+	diag_list(diag->links[0], &request, &diag->addresses);
 	diag->listed_us = clock_now_us();
 }
 
@@ -185,16 +111,16 @@ static void tcp_look_at_peer(const struct socket_diag *diag, const struct inet_d
 			     struct socket_view *view)
 {
 	struct inet_diag_req_v2 request = *ours;
-	struct reply reply;
+	struct diag_reply reply;
 
 	request.id.idiag_sport = ours->id.idiag_dport;
 	request.id.idiag_dport = ours->id.idiag_sport;
 	memcpy(request.id.idiag_src, ours->id.idiag_dst, sizeof(request.id.idiag_src));
 	memcpy(request.id.idiag_dst, ours->id.idiag_src, sizeof(request.id.idiag_dst));
 	request.id.idiag_cookie[0] = request.id.idiag_cookie[1] = INET_DIAG_NOCOOKIE;
-	for (size_t i = 0; i < ARRAY_SIZE(diag->fds) && !view->peer_inode; i++) {
+	for (size_t i = 0; i < ARRAY_SIZE(diag->links) && !view->peer_inode; i++) {
 		/* With no such connection, the kernel answers with a listener on that port. */
-		if (diag_ask(diag->fds[i], &request, sizeof(request), &reply, NULL) &&
+		if (diag_ask(diag->links[i], &request, sizeof(request), &reply) &&
 		    reply.inet.id.idiag_dport == request.id.idiag_dport) {
 			view->peer_inode = reply.inet.idiag_inode;
 			view->state.peer_unread = reply.inet.idiag_rqueue;
@@ -210,13 +136,13 @@ static bool tcp_look(const struct socket_diag *diag, u64 inode, struct socket_vi
 		.idiag_ext = 1 << (INET_DIAG_INFO - 1) | 1 << (INET_DIAG_SKMEMINFO - 1),
 	};
 	const struct tcp_info *info;
-	struct reply reply;
+	struct diag_reply reply;
 
 	if (!known)
 		return false;
 	request.sdiag_family = known->idiag_family;
 	request.id = known->id;
-	if (!diag_ask(diag->fds[0], &request, sizeof(request), &reply, NULL) ||
+	if (!diag_ask(diag->links[0], &request, sizeof(request), &reply) ||
 	    reply.inet.idiag_inode != inode)
 		return false;
 	info = &reply.attribute[INET_DIAG_INFO].tcp;
@@ -246,40 +172,4 @@ bool socket_look(struct socket_diag *diag, u64 inode, struct socket_view *view)
 		return false;
 	tcp_list(diag);
 	return tcp_look(diag, inode, view);
-}
-
-struct owner_search {
-	const struct map *owners;
-	struct process process;
-};
-
-static void owner_visit(void *ctx, u32 fd)
-{
-	struct owner_search *search = ctx;
-	struct socket_owner *owner = map_get(search->owners, process_socket(&search->process, fd));
-
-	if (!owner || owner->pid)
-		return;
-	owner->pid = search->process.pid;
-	process_read_file(&search->process, "comm", owner->program, sizeof(owner->program));
-	owner->program[strcspn(owner->program, "\n")] = '\0';
-}
-
-void socket_find_owners(const struct map *owners, pid_t except)
-{
-	struct owner_search search = { .owners = owners };
-	DIR *proc = opendir("/proc");
-	const struct dirent *entry;
-
-	while (proc && (entry = readdir(proc))) {
-		search.process.pid = (pid_t)strtol(entry->d_name, NULL, 10);
-		if (search.process.pid <= 0 || search.process.pid == except)
-			continue;
-		search.process.dir_fd =
-			openat(dirfd(proc), entry->d_name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-		process_for_each(&search.process, "fd", owner_visit, &search);
-		process_close(&search.process);
-	}
-	if (proc)
-		closedir(proc);
 }

@@ -2,14 +2,13 @@
 #ifndef TARGET_PROC_SOCKET_H
 #define TARGET_PROC_SOCKET_H
 
-#include <linux/inet_diag.h>
-
 #include "event/stream.h"
 #include "target/proc/process.h"
 #include "util/map.h"
 
 struct socket_diag {
-	int fds[2]; /* in the server's network namespace and, if that is another, in ours */
+	/* To the server's network namespace and, if that is another, to ours. */
+	struct mnl_socket *links[2];
 	struct map addresses; /* of TCP sockets by inode, as last listed */
 	u64 listed_us;
 };
@@ -25,13 +24,5 @@ bool socket_diag_open(struct socket_diag *diag, const struct process *process);
 void socket_diag_close(struct socket_diag *diag);
 /* Fills in all but the header and the timeout. False if there is no such socket. */
 bool socket_look(struct socket_diag *diag, u64 inode, struct socket_view *view);
-
-struct socket_owner {
-	u32 pid;
-	char program[16];
-};
-
-/* @owners maps inodes to zeroed struct socket_owner, which this fills in from every process. */
-void socket_find_owners(const struct map *owners, pid_t except);
 
 #endif
