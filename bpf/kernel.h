@@ -11,6 +11,13 @@
 
 #include "util/types.h"
 
+/* Registers are read only through these headers, one a CPU. */
+#if defined(__TARGET_ARCH_x86)
+#include "target/arch/x86_64.bpf.h"
+#else
+#error "This CPU has no header in agent/target/arch."
+#endif
+
 #define AF_UNIX	    1
 #define AF_INET	    2
 #define AF_INET6    10
@@ -52,10 +59,6 @@ struct files_struct {
 	struct fdtable *fdt;
 };
 
-struct thread_struct {
-	unsigned long fsbase;
-};
-
 struct sched_info {
 	unsigned long long last_arrival;
 };
@@ -73,7 +76,6 @@ struct task_struct {
 	struct files_struct *files;
 	struct sched_entity se;
 	struct sched_info sched_info;
-	struct thread_struct thread;
 };
 
 struct sock_common {

@@ -11,6 +11,9 @@
 #define FETCH_IF_IN_POOL_WATCH 5
 #define HINT_KEEP_OLD	       52
 
+/* A start left over from the last round of timing is older than this, and no read is. */
+#define READ_US_MAX 2000000
+
 /* A page descriptor begins with its id, and a block with its descriptor. */
 static __always_inline int page_emit(u8 type, u8 flags, u64 id_address)
 {
@@ -52,19 +55,20 @@ static __noinline u32 caller_find(u64 return_address)
 /* The last entry is always empty, and stands for any caller that is not listed. */
 static __always_inline u32 caller_kind(const struct pt_regs *regs)
 {
-	u64 frame_end = regs->rsp + sizeof(u64), rbp = regs->rbp;
+	u64 frame_end = arch_frame_end(regs), fp = arch_frame_pointer(regs);
 
 	for (int depth = 0; depth < CALLER_DEPTH_MAX; depth++) {
-		u64 index = caller_find(user_word(frame_end - sizeof(u64)));
+		u64 index = caller_find(user_word(arch_return_slot(frame_end)));
 		const struct caller *caller;
 
+		/* Keeps the compiler from dropping a bound that the verifier needs to see. */
 		asm volatile("" : "+r"(index));
 		caller = &config.callers[index % CALLERS_MAX];
 		if (caller->kind != CALLER_UNWIND)
 			return caller->kind;
-		frame_end = (caller->frame.from_rbp ? rbp : frame_end) + caller->frame.size;
-		if (caller->frame.saved_rbp)
-			rbp = user_word(frame_end + caller->frame.saved_rbp);
+		frame_end = (caller->frame.from_fp ? fp : frame_end) + caller->frame.size;
+		if (caller->frame.saved_fp)
+			fp = user_word(frame_end + caller->frame.saved_fp);
 	}
 	return CALLER_NONE;
 }
@@ -78,31 +82,33 @@ int on_insert(struct pt_regs *regs)
 	if (kind == CALLER_IGNORE)
 		return 0;
 	if (kind == CALLER_MOVE)
-		return move_emit(regs->rdi);
-	if (!(u8)regs->rsi)
-		return page_emit(EV_PAGE_CREATE, 0, regs->rdi);
-	return page_emit(EV_PAGE_READ, kind == CALLER_AHEAD ? READ_F_AHEAD : 0, regs->rdi);
+		return move_emit(arch_argument(regs, 0));
+	if (!(u8)arch_argument(regs, 1))
+		return page_emit(EV_PAGE_CREATE, 0, arch_argument(regs, 0));
+	return page_emit(EV_PAGE_READ, kind == CALLER_AHEAD ? READ_F_AHEAD : 0,
+			 arch_argument(regs, 0));
 }
 
 SEC("uprobe")
 int on_move(struct pt_regs *regs)
 {
-	return move_emit(regs->rdi);
+	return move_emit(arch_argument(regs, 0));
 }
 
 SEC("uprobe")
 int on_evict(struct pt_regs *regs)
 {
-	bool unused = config.access_offset && !(u32)user_word(regs->rdi + config.access_offset);
+	bool unused = config.access_offset &&
+		      !(u32)user_word(arch_argument(regs, 0) + config.access_offset);
 
-	return page_emit(EV_PAGE_EVICT, unused ? EVICT_F_UNUSED : 0, regs->rdi);
+	return page_emit(EV_PAGE_EVICT, unused ? EVICT_F_UNUSED : 0, arch_argument(regs, 0));
 }
 
 /* The check whether a page should move, which takes the page. */
 SEC("uprobe")
 int on_check(struct pt_regs *regs)
 {
-	return page_emit(EV_PAGE_ACCESS, 0, regs->rdi);
+	return page_emit(EV_PAGE_ACCESS, 0, arch_argument(regs, 0));
 }
 
 static __always_inline u8 fetch_flags(u32 mode)
@@ -118,23 +124,25 @@ static __always_inline u8 fetch_flags(u32 mode)
 SEC("uprobe")
 int on_get(struct pt_regs *regs)
 {
-	return page_emit(EV_PAGE_ACCESS, fetch_flags(regs->r8), regs->rdi);
+	return page_emit(EV_PAGE_ACCESS, fetch_flags(arch_argument(regs, 4)),
+			 arch_argument(regs, 0));
 }
 
 /* buf_page_optimistic_get(latch, block, clock, mode, ...) */
 SEC("uprobe")
 int on_get_again(struct pt_regs *regs)
 {
-	return page_emit(EV_PAGE_ACCESS, fetch_flags(regs->rcx), regs->rsi);
+	return page_emit(EV_PAGE_ACCESS, fetch_flags(arch_argument(regs, 3)),
+			 arch_argument(regs, 1));
 }
 
 /* buf_page_get_known_nowait(latch, block, hint, ...) */
 SEC("uprobe")
 int on_get_known(struct pt_regs *regs)
 {
-	u8 flags = (u32)regs->rdx == HINT_KEEP_OLD ? ACCESS_F_NO_MOVE : 0;
+	u8 flags = (u32)arch_argument(regs, 2) == HINT_KEEP_OLD ? ACCESS_F_NO_MOVE : 0;
 
-	return page_emit(EV_PAGE_ACCESS, flags | ACCESS_F_NO_AHEAD, regs->rsi);
+	return page_emit(EV_PAGE_ACCESS, flags | ACCESS_F_NO_AHEAD, arch_argument(regs, 1));
 }
 
 /* thd_wait_end(), which follows a demand read. */
@@ -147,8 +155,7 @@ int on_wait_end(struct pt_regs *regs)
 	if (!config.time_reads || !current_is_server() || !current_find(&current) ||
 	    !current.state->read_start_us)
 		return 0;
-	/* A start left over from the last round of timing is far older than any read. */
-	if (current.now_us - current.state->read_start_us < 2000000) {
+	if (current.now_us - current.state->read_start_us < READ_US_MAX) {
 		ev = event_reserve(sizeof(*ev));
 		if (!ev) {
 			event_lose();

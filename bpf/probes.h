@@ -4,6 +4,7 @@
 
 #include "event/stream.h"
 
+/* Chosen sizes. What overflows the ring is counted as lost; the idlest threads make room. */
 #define RING_BYTES  (8U << 20)
 #define THREADS_MAX 32768
 
@@ -11,7 +12,7 @@
 #define COMMAND_BINLOG_DUMP	 18
 #define COMMAND_BINLOG_DUMP_GTID 30
 
-/* Where a connection's THD is and what lies in it. An offset of 0 is unknown. */
+/* Where a connection's THD is and what lies in it. Offsets are in bytes, and 0 is unknown. */
 struct thd_layout {
 	s64 tls; /* of the pointer to it, from the thread pointer */
 	u32 id;
@@ -22,11 +23,11 @@ struct thd_layout {
 	u32 pad;
 };
 
-/* A frame ends at rsp or rbp plus size, with the return address just below that. */
+/* A frame ends @size bytes above the stack pointer or, with @from_fp, the frame pointer. */
 struct frame_rule {
-	u32 from_rbp;
+	u32 from_fp;
 	s32 size;
-	s32 saved_rbp; /* from the frame's end; 0 if rbp is unchanged */
+	s32 saved_fp; /* from the frame's end; 0 if the frame pointer is unchanged */
 };
 
 enum caller_kind {
@@ -44,9 +45,11 @@ struct caller {
 	struct frame_rule frame;
 };
 
+/* Chosen to keep the loops over callers short enough for the verifier. */
 #define CALLERS_MAX	 32
 #define CALLER_DEPTH_MAX 4
 
+/* Written by the agent, and read by every program. */
 struct probe_config {
 	struct thd_layout thd;
 	u32 pid;       /* as the agent sees it */
@@ -60,6 +63,7 @@ struct probe_config {
 	struct caller callers[CALLERS_MAX];
 };
 
+/* Kept for each thread. Times are on the monotonic clock. */
 struct thread_state {
 	/* The statement that the stream has for this thread. */
 	u64 named_thd;

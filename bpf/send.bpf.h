@@ -7,7 +7,7 @@
 
 #include "bpf/thread.bpf.h"
 
-/* Where statements cannot be told apart, a silence this long starts a new one. */
+/* Where statements cannot be told apart, a silence this long (a choice) starts a new one. */
 #define SILENCE_US 1000000
 
 static __always_inline u32 socket_queued(struct sock *sk)
@@ -174,11 +174,11 @@ int BPF_PROG(on_syscall, void *registers, long result)
 
 	if (!current_is_server())
 		return 0;
-	bpf_probe_read_kernel(&call, sizeof(call), registers + offsetof(struct pt_regs, orig_rax));
+	call = arch_syscall_number(registers);
 	if (call != __NR_sendto && call != __NR_sendmsg && call != __NR_write &&
 	    call != __NR_writev)
 		return 0;
-	bpf_probe_read_kernel(&fd, sizeof(fd), registers + offsetof(struct pt_regs, rdi));
+	fd = arch_syscall_first_argument(registers);
 	if ((u32)fd >= BPF_CORE_READ(task, files, fdt, max_fds))
 		return 0;
 	files = BPF_CORE_READ(task, files, fdt, fd);

@@ -5,6 +5,7 @@
 #include "bpf/kernel.h"
 #include "bpf/probes.h"
 
+/* A reservation has a constant size. Texts of up to these bytes (a choice) take a small one. */
 #define SHORT_TEXT 200
 
 struct probe_config config;
@@ -88,13 +89,12 @@ static __always_inline bool current_find_untimed(struct current *current, const 
 		__sync_fetch_and_add(&lost, 1);
 		return false;
 	}
-	current->thd = config.thd.tls ? user_word((typed ? task->thread.fsbase
-							 : BPF_CORE_READ(task, thread.fsbase)) +
-						  config.thd.tls)
-				      : 0;
-	current->query_id = current->thd && config.thd.query_id
-				    ? user_word(current->thd + config.thd.query_id)
-				    : UNKNOWN64;
+	current->thd = 0;
+	if (config.thd.tls)
+		current->thd = user_word(arch_thread_pointer(task, typed) + config.thd.tls);
+	current->query_id = UNKNOWN64;
+	if (current->thd && config.thd.query_id)
+		current->query_id = user_word(current->thd + config.thd.query_id);
 	if (current->state->parent_thd)
 		current_inherit(current);
 	return true;
@@ -242,7 +242,7 @@ int list_threads(struct bpf_iter__task *ctx)
 	config.pid_level = level;
 	config.tgid = BPF_CORE_READ(task, tgid);
 	seen.tid = task_number(task, level);
-	seen.thread_pointer = BPF_CORE_READ(task, thread.fsbase);
+	seen.thread_pointer = arch_thread_pointer(task, false);
 	seen.asleep_us = task_asleep_us(task, self);
 	bpf_seq_write(ctx->meta->seq, &seen, sizeof(seen));
 	return 0;

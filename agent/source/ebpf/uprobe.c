@@ -1,11 +1,14 @@
+/* Attaches each site's program through libbpf, and times a hit on a function of our own. */
 #include <link.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <unistd.h>
 
 #include "source/ebpf/uprobe.h"
+#include "target/arch/arch.h"
 #include "util/clock.h"
 
+/* At 4 µs a hit these take 8 ms. The best round counts: the others were interrupted. */
 #define MEASURE_ROUNDS 5
 #define MEASURE_CALLS  400
 
@@ -48,14 +51,10 @@ void uprobe_detach(struct bpf_link *link)
 		pthread_detach(thread);
 }
 
-#ifdef __x86_64__
-void uprobe_specimen(void);
-__asm__(".pushsection .text\nuprobe_specimen: push %rbp; pop %rbp; ret\n.popsection");
-
 /* The executable comes first. */
 static int specimen_offset(struct dl_phdr_info *info, size_t size, void *offset)
 {
-	u64 address = (u64)uprobe_specimen - info->dlpi_addr;
+	u64 address = (u64)arch_of_host()->specimen - info->dlpi_addr;
 
 	(void)size;
 	for (int i = 0; i < info->dlpi_phnum; i++) {
@@ -69,9 +68,12 @@ static int specimen_offset(struct dl_phdr_info *info, size_t size, void *offset)
 
 double uprobe_measure(const struct feed_host *host)
 {
+	const struct arch_ops *arch = arch_of_host();
 	u64 offset = 0, best_us = UNKNOWN64;
 	struct bpf_link *link;
 
+	if (!arch || !arch->specimen)
+		return 0;
 	dl_iterate_phdr(specimen_offset, &offset);
 	link = bpf_program__attach_uprobe(host->bpf->progs.on_evict, false, getpid(),
 					  "/proc/self/exe", offset);
@@ -81,16 +83,9 @@ double uprobe_measure(const struct feed_host *host)
 		u64 start_us = clock_now_us();
 
 		for (int i = 0; i < MEASURE_CALLS; i++)
-			uprobe_specimen();
+			arch->specimen();
 		best_us = MIN(best_us, clock_now_us() - start_us);
 	}
 	uprobe_detach(link);
 	return 1000.0 * (double)best_us / MEASURE_CALLS;
 }
-#else
-double uprobe_measure(const struct feed_host *host)
-{
-	(void)host;
-	return 0;
-}
-#endif

@@ -1,6 +1,8 @@
+/* Decodes a function, and puts a question about it to its instruction set. */
 #include <errno.h>
 
 #include "target/arch/code.h"
+#include "target/image/symbols.h"
 
 /* Far above any function that we look for; decoding takes 2 KiB an instruction. */
 #define FUNCTION_BYTES_MAX 32768
@@ -10,10 +12,11 @@ int code_decode(const struct image *image, struct span function, struct code *co
 	u64 size = MIN(function.size, FUNCTION_BYTES_MAX);
 	const u8 *bytes = image_bytes(image, function.start, size);
 
-	*code = (struct code){ 0 };
-	if (!bytes || !size || !image_is_x86_64(image))
+	*code = (struct code){ .arch = arch_of_image(image) };
+	if (!bytes || !size || !code->arch)
 		return -ENOEXEC;
-	if (cs_open(CS_ARCH_X86, CS_MODE_64, &code->handle) != CS_ERR_OK)
+	if (cs_open(code->arch->capstone_arch, code->arch->capstone_mode, &code->handle) !=
+	    CS_ERR_OK)
 		return -ENOMEM;
 	cs_option(code->handle, CS_OPT_DETAIL, CS_OPT_ON);
 	code->count = cs_disasm(code->handle, bytes, size, function.start, 0, &code->insn);
@@ -32,55 +35,59 @@ void code_free(struct code *code)
 	*code = (struct code){ 0 };
 }
 
-const cs_x86_op *code_memory_operand(const cs_insn *insn)
+struct field accessor_field(const struct image *image, const char *name)
 {
-	const cs_x86 *x86 = &insn->detail->x86;
+	struct field field;
+	struct code code;
 
-	for (u8 i = 0; i < x86->op_count; i++) {
-		if (x86->operands[i].type == X86_OP_MEM)
-			return &x86->operands[i];
-	}
-	return NULL;
+	if (code_decode(image, image_symbol(image, name), &code))
+		return (struct field){ 0 };
+	field = code.arch->accessed_field(&code);
+	code_free(&code);
+	return field;
 }
 
-u64 code_branch_target(const cs_insn *insn)
+s64 accessor_thread_local(const struct image *image, const char *name)
 {
-	const cs_detail *detail = insn->detail;
+	s64 offset;
+	struct code code;
 
-	if (detail->x86.op_count != 1 || detail->x86.operands[0].type != X86_OP_IMM)
+	if (code_decode(image, image_symbol(image, name), &code))
 		return 0;
-	for (u8 i = 0; i < detail->groups_count; i++) {
-		if (detail->groups[i] == X86_GRP_JUMP || detail->groups[i] == X86_GRP_CALL)
-			return detail->x86.operands[0].imm;
-	}
-	return 0;
+	offset = code.arch->accessed_thread_local(&code);
+	code_free(&code);
+	return offset;
 }
 
-int code_register(unsigned int reg)
+s64 code_thread_local(const struct image *image, u64 offset)
 {
-	static const u16 parts[][5] = {
-		{ X86_REG_RAX, X86_REG_EAX, X86_REG_AX, X86_REG_AL, X86_REG_AH },
-		{ X86_REG_RCX, X86_REG_ECX, X86_REG_CX, X86_REG_CL, X86_REG_CH },
-		{ X86_REG_RDX, X86_REG_EDX, X86_REG_DX, X86_REG_DL, X86_REG_DH },
-		{ X86_REG_RBX, X86_REG_EBX, X86_REG_BX, X86_REG_BL, X86_REG_BH },
-		{ X86_REG_RSP, X86_REG_ESP, X86_REG_SP, X86_REG_SPL },
-		{ X86_REG_RBP, X86_REG_EBP, X86_REG_BP, X86_REG_BPL },
-		{ X86_REG_RSI, X86_REG_ESI, X86_REG_SI, X86_REG_SIL },
-		{ X86_REG_RDI, X86_REG_EDI, X86_REG_DI, X86_REG_DIL },
-	};
-	static const u16 numbered[] = { X86_REG_R8, X86_REG_R8D, X86_REG_R8W, X86_REG_R8B };
+	const struct arch_ops *arch = arch_of_image(image);
+	struct tls_block block;
 
-	if (reg == X86_REG_INVALID)
-		return -1;
-	for (size_t i = 0; i < ARRAY_SIZE(numbered); i++) {
-		if (reg - numbered[i] < 8)
-			return 8 + (int)(reg - numbered[i]);
-	}
-	for (size_t i = 0; i < ARRAY_SIZE(parts); i++) {
-		for (size_t j = 0; j < ARRAY_SIZE(parts[i]); j++) {
-			if (parts[i][j] == reg)
-				return (int)i;
-		}
-	}
-	return -1;
+	return arch && image_tls_block(image, &block) ? arch->tls_offset(&block, offset) : 0;
+}
+
+u64 code_stride(const struct image *image, struct span function, u64 above)
+{
+	u64 stride;
+	struct code code;
+
+	if (code_decode(image, function, &code))
+		return 0;
+	stride = code.arch->stride(&code, above);
+	code_free(&code);
+	return stride;
+}
+
+bool code_probe_point(const struct image *image, struct span function, struct probe_point *point)
+{
+	bool sound;
+	struct code code;
+
+	if (image_function_at(image, function.start).start != function.start ||
+	    code_decode(image, function, &code))
+		return false;
+	sound = code.arch->probe_point(&code, point);
+	code_free(&code);
+	return sound;
 }

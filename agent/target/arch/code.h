@@ -1,26 +1,22 @@
-/* x86-64 machine code, decoded by Capstone from a function's known start. */
+/* What one function's machine code gives away, whatever the instruction set. */
 #ifndef TARGET_ARCH_CODE_H
 #define TARGET_ARCH_CODE_H
 
-#include <capstone/capstone.h>
+#include "target/arch/arch.h"
 
-#include "target/image/image.h"
-
-struct code {
-	csh handle;
-	cs_insn *insn; /* with details */
-	size_t count;
-};
-
-/* Decodes @function up to its end or the first byte that is no instruction. */
+/* Decodes @function up to its end or the first byte that is no instruction. Negative errno. */
 int code_decode(const struct image *image, struct span function, struct code *code);
 void code_free(struct code *code);
 
-/* The instruction's memory operand, or NULL. */
-const cs_x86_op *code_memory_operand(const cs_insn *insn);
-/* Where a direct call or jump goes, or 0. */
-u64 code_branch_target(const cs_insn *insn);
-/* 0 to 15 for any part of a general register, in encoding order (rax, rcx, rdx, ...); or -1. */
-int code_register(unsigned int reg);
+/* Plugins reach into a THD through tiny exported functions: the field that @name reaches. */
+struct field accessor_field(const struct image *image, const char *name);
+/* Where the thread-local that @name returns lies, in bytes from the thread pointer; or 0. */
+s64 accessor_thread_local(const struct image *image, const char *name);
+/* The same for the thread-local whose symbol starts at @offset. */
+s64 code_thread_local(const struct image *image, u64 offset);
+/* The bytes by which @function steps through an array, which are more than @above; or 0. */
+u64 code_stride(const struct image *image, struct span function, u64 above);
+/* Where to probe @function. False unless .eh_frame has it start there and a probe is sound. */
+bool code_probe_point(const struct image *image, struct span function, struct probe_point *point);
 
 #endif

@@ -3,6 +3,7 @@
 #define TARGET_DISCOVER_FAMILY_H
 
 #include "target/discover/layout.h"
+#include "target/arch/code.h"
 #include "target/arch/xref.h"
 
 struct discovery {
@@ -29,11 +30,6 @@ extern const struct family mariadb_family, mysql_family;
 const struct use *discovery_use(const struct discovery *discovery, const struct function *function,
 				u64 offset, bool changes);
 void discovery_gap(struct discovery *discovery, const char *sentence);
-
-/* accessor.c: the offset and width of what a one-line accessor reads from its argument. */
-struct variable accessor_field(const struct image *image, const char *name);
-/* accessor.c: where the thread-local that the function returns is, or 0. */
-s64 accessor_thread_local(const struct image *image, const char *name);
 
 /* infer.c: completes the pool's layout from its code and live memory. Returns why not. */
 const char *infer_pool(struct discovery *discovery);

@@ -105,10 +105,9 @@ void layout_discover(const struct target *target, struct layout *layout)
 			"The server's memory is closed to this user, so its counters, settings and LRU list are unknown.");
 		return;
 	}
-	if (!image_is_x86_64(target->image)) {
-		discovery_gap(
-			&discovery,
-			"The server is not built for x86-64, the only code that innoscope reads.");
+	if (!arch_of_image(target->image)) {
+		discovery_gap(&discovery, "The server is not built for " ARCH_NAMES
+					  ", the only code that innoscope reads.");
 		return;
 	}
 	family->find_thd(target, &layout->thd);

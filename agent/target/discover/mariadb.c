@@ -10,14 +10,14 @@
 
 static void mariadb_find_thd(const struct target *target, struct thd_layout *thd)
 {
-	struct variable id = accessor_field(target->image, "thd_get_thread_id");
+	struct field id = accessor_field(target->image, "thd_get_thread_id");
 
 	thd->tls = accessor_thread_local(target->image, "_current_thd");
-	thd->id = id.address;
+	thd->id = id.offset;
 	thd->id_width = id.width;
-	thd->query = accessor_field(target->image, "thd_query_string").address;
-	thd->query_id = accessor_field(target->image, "thd_query_id").address;
-	thd->command = accessor_field(target->image, "thd_current_command").address;
+	thd->query = accessor_field(target->image, "thd_query_string").offset;
+	thd->query_id = accessor_field(target->image, "thd_query_id").offset;
+	thd->command = accessor_field(target->image, "thd_current_command").offset;
 }
 
 /* The offset that a status variable points at, if that is within @spread of offset @near. */

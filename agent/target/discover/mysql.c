@@ -6,28 +6,9 @@
 
 /* Smaller displacements are a page's fields, or a local's. */
 #define POOL_FIELD_MIN DESCRIPTOR_MAX
-/* From drawing a query id to storing it, a mutex is taken. */
-#define STORE_INSNS_MAX 40
 /* glibc's first keys lie this far from the thread pointer, each a sequence number and a value. */
 #define GLIBC_KEYS    32
 #define GLIBC_KEYS_AT 0x310
-
-/* The first store, soon after instruction @from, of the register that it changed. */
-static u32 stored_offset(const struct code *code, size_t from)
-{
-	int reg = code_register(code->insn[from].detail->x86.operands[1].reg);
-
-	for (size_t i = from + 1; i < MIN(code->count, from + STORE_INSNS_MAX); i++) {
-		const cs_x86_op *operands = code->insn[i].detail->x86.operands;
-
-		if (code->insn[i].id == X86_INS_MOV && operands[0].type == X86_OP_MEM &&
-		    operands[0].size == sizeof(u64) && operands[0].mem.disp >= POOL_FIELD_MIN &&
-		    operands[0].mem.base != X86_REG_RIP && operands[0].mem.base != X86_REG_RSP &&
-		    operands[1].type == X86_OP_REG && code_register(operands[1].reg) == reg)
-			return operands[0].mem.disp;
-	}
-	return 0;
-}
 
 /* No accessor gives the query id. Many functions draw one and store it: most must agree. */
 static u32 query_id_offset(const struct image *image)
@@ -44,7 +25,7 @@ static u32 query_id_offset(const struct image *image)
 		if (code_decode(image, users.items[i].span, &code))
 			continue;
 		for (size_t j = 0; j < code.count; j++) {
-			u32 offset = code.insn[j].id == X86_INS_XADD ? stored_offset(&code, j) : 0;
+			u32 offset = code.arch->drawn_field(&code, j, POOL_FIELD_MIN);
 
 			if (offset && !lead)
 				leader = offset;
@@ -76,40 +57,20 @@ static s64 thd_by_key(const struct target *target)
 
 static void mysql_find_thd(const struct target *target, struct thd_layout *thd)
 {
-	struct variable id = accessor_field(target->image, "thd_get_thread_id");
+	struct field id = accessor_field(target->image, "thd_get_thread_id");
 	struct span current = image_symbol(target->image, "current_thd");
 
 	if (current.size == sizeof(u64))
-		thd->tls = image_tls_from_thread_pointer(target->image, current.start);
+		thd->tls = code_thread_local(target->image, current.start);
 	else
 		thd->tls = accessor_thread_local(target->image, "thd_get_current_thd");
 	if (!thd->tls)
 		thd->tls = thd_by_key(target);
-	thd->id = id.address;
+	thd->id = id.offset;
 	thd->id_width = id.width;
-	thd->query = accessor_field(target->image, "thd_query_unsafe").address;
-	thd->command = accessor_field(target->image, "THD::set_command").address;
+	thd->query = accessor_field(target->image, "thd_query_unsafe").offset;
+	thd->command = accessor_field(target->image, "THD::set_command").offset;
 	thd->query_id = query_id_offset(target->image);
-}
-
-/* The instances are an array, which this function steps through by a constant. */
-static u64 instance_stride(const struct image *image, struct span function, u64 last_field)
-{
-	struct code code;
-	u64 stride = 0;
-
-	if (code_decode(image, function, &code))
-		return 0;
-	for (size_t i = 0; i < code.count && !stride; i++) {
-		const cs_x86 *x86 = &code.insn[i].detail->x86;
-
-		if ((code.insn[i].id == X86_INS_ADD || code.insn[i].id == X86_INS_IMUL) &&
-		    x86->operands[x86->op_count - 1].type == X86_OP_IMM &&
-		    x86->operands[x86->op_count - 1].imm > (s64)last_field)
-			stride = x86->operands[x86->op_count - 1].imm;
-	}
-	code_free(&code);
-	return stride;
 }
 
 static bool is_field_below(const struct use *use, u64 limit)
@@ -178,7 +139,8 @@ static const char *mysql_find_pool(struct discovery *discovery)
 	pool->counter[CTR_LRU_LEN] = field_below(function, 1U << 20);
 	pool->counter[CTR_FREE_LEN] = field_below(function, pool->counter[CTR_LRU_LEN]);
 	pool->counter[CTR_DIRTY_LEN] = field_below(function, pool->counter[CTR_FREE_LEN]);
-	pool->stride = instance_stride(target->image, lengths, pool->counter[CTR_LRU_LEN]);
+	/* The instances are an array, which it steps through by a constant. */
+	pool->stride = code_stride(target->image, lengths, pool->counter[CTR_LRU_LEN]);
 	function = xref_add(&discovery->functions, target->image,
 			    image_symbol(target->image, "buf_LRU_make_block_young"));
 	young = made_young_field(function, pool->counter[CTR_DIRTY_LEN]);

@@ -6,45 +6,6 @@
 /* A rule that was inlined into a large function no longer has the page as its argument. */
 #define CHECK_BYTES_MAX 1024
 
-static bool writes_register(const cs_insn *insn)
-{
-	const cs_x86 *x86 = &insn->detail->x86;
-
-	/* Widening a bool in place keeps its value. */
-	return insn->id != X86_INS_ENDBR64 && insn->id != X86_INS_NOP &&
-	       !(insn->id == X86_INS_MOVZX && x86->operands[1].type == X86_OP_REG &&
-		 code_register(x86->operands[0].reg) == code_register(x86->operands[1].reg));
-}
-
-/*
- * The first push or jump that is reached with the arguments and the stack as they came in: the
- * kernel emulates those, and single-steps the rest. Failing that, the entry itself.
- */
-static bool site_choose(const struct image *image, struct span function, struct site *site)
-{
-	struct code code;
-	size_t at = 0;
-	bool sound;
-
-	if (image_function_at(image, function.start).start != function.start ||
-	    code_decode(image, function, &code))
-		return false;
-	while (at + 1 < code.count && !writes_register(&code.insn[at]))
-		at++;
-	site->stepped = code.insn[at].id != X86_INS_PUSH &&
-			!(code.insn[at].id == X86_INS_JMP && code_branch_target(&code.insn[at]));
-	site->address = code.insn[site->stepped ? 0 : at].address;
-	/* A breakpoint in the file, or a loop that starts here, would make the probe lie. */
-	sound = code.insn[0].id != X86_INS_INT3;
-	for (size_t i = 0; i < code.count; i++) {
-		u64 target = code_branch_target(&code.insn[i]);
-
-		sound &= target <= function.start || target > site->address;
-	}
-	code_free(&code);
-	return sound;
-}
-
 static struct site *site_of(struct layout *layout, enum site_role role)
 {
 	for (size_t i = 0; i < layout->site_count; i++) {
@@ -66,13 +27,16 @@ bool sites_add(struct discovery *discovery, enum site_role role, struct span fun
 		[SITE_GET_KNOWN] = COVER_ACCESSES,
 	};
 	struct layout *layout = discovery->layout;
-	struct site site = { .role = role, .cover = covers[role] };
+	struct probe_point point;
 
 	if (!function.size || layout->site_count == SITES_MAX ||
 	    (role == SITE_MOVE && !layout->pool.old) ||
-	    !site_choose(discovery->target->image, function, &site))
+	    !code_probe_point(discovery->target->image, function, &point))
 		return false;
-	layout->sites[layout->site_count++] = site;
+	layout->sites[layout->site_count++] = (struct site){ .role = role,
+							     .address = point.address,
+							     .cover = covers[role],
+							     .stepped = point.stepped };
 	return true;
 }
 
@@ -133,6 +97,7 @@ sites_add_all(struct discovery *discovery, enum site_role role, size_t max, u64 
 static bool caller_add(struct discovery *discovery, const struct function *function, u64 callee,
 		       enum caller_kind kind)
 {
+	struct image *image = discovery->target->image;
 	struct layout *layout = discovery->layout;
 
 	for (size_t i = 0; i < function->call_count; i++) {
@@ -149,8 +114,8 @@ static bool caller_add(struct discovery *discovery, const struct function *funct
 		/* A jump leaves no return address to know it by. */
 		if (!call->return_address || layout->caller_count == CALLERS_MAX - 1 ||
 		    (kind == CALLER_UNWIND &&
-		     !image_frame_rule(discovery->target->image, call->return_address - 1,
-				       &caller.frame)))
+		     !image_frame_rule(image, &arch_of_image(image)->frame_registers,
+				       call->return_address - 1, &caller.frame)))
 			return false;
 		if (!listed)
 			layout->callers[layout->caller_count++] = caller;

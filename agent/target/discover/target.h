@@ -3,7 +3,7 @@
 #define TARGET_DISCOVER_TARGET_H
 
 #include "event/stream.h"
-#include "target/image/image.h"
+#include "target/image/symbols.h"
 #include "target/proc/process.h"
 
 struct target {
