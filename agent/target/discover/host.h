@@ -1,6 +1,6 @@
 /* What this host and this user allow, looked up without loading anything. */
-#ifndef TARGET_PROC_HOST_H
-#define TARGET_PROC_HOST_H
+#ifndef TARGET_DISCOVER_HOST_H
+#define TARGET_DISCOVER_HOST_H
 
 #include "target/proc/process.h"
 

@@ -9,7 +9,7 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
-#include "target/proc/host.h"
+#include "target/discover/host.h"
 
 #define KERNEL_BTF "/sys/kernel/btf/vmlinux"
 
