@@ -1,27 +1,11 @@
+/* Runs the steps of discovery in order, and words what each one missed. */
 #include <string.h>
 
-#include "target/discover/family.h"
-
-const struct use *discovery_use(const struct discovery *discovery, const struct function *function,
-				u64 offset, bool changes)
-{
-	for (size_t i = 0; offset && i < function->use_count; i++) {
-		const struct use *use = &function->uses[i];
-
-		if (use->absolute == discovery->one_pool && offset - use->at < use->size &&
-		    (use->changes || !changes))
-			return use;
-	}
-	return NULL;
-}
-
-void discovery_gap(struct discovery *discovery, const char *sentence)
-{
-	struct layout *layout = discovery->layout;
-
-	if (layout->gap_count < GAPS_MAX)
-		layout->gaps[layout->gap_count++] = sentence;
-}
+#include "target/arch/arch.h"
+#include "target/discover/discover.h"
+#include "target/discover/families.h"
+#include "target/discover/infer.h"
+#include "target/discover/sites.h"
 
 static void discover_settings(struct discovery *discovery)
 {
@@ -66,7 +50,7 @@ static void discover_sites(struct discovery *discovery, const struct family *fam
 	};
 
 	family->find_sites(discovery);
-	sites_complete(discovery);
+	sites_complete(discovery, family->check_sees_all);
 	for (size_t i = 0; i < ARRAY_SIZE(parts); i++) {
 		if (!(discovery->layout->cover & parts[i].cover))
 			discovery_gap(discovery, parts[i].gap);
@@ -94,8 +78,7 @@ static void discover_pool(struct discovery *discovery, const struct family *fami
 
 void layout_discover(const struct target *target, struct layout *layout)
 {
-	const struct family *family =
-		target->flavor == FLAVOR_MYSQL ? &mysql_family : &mariadb_family;
+	const struct family *family = family_of(target->flavor);
 	struct discovery discovery = { .target = target, .layout = layout };
 
 	memset(layout, 0, sizeof(*layout));

@@ -1,3 +1,4 @@
+/* Asks the kernel, /proc and /sys what stands in the way of tracing. */
 #include <bpf/btf.h>
 #include <linux/capability.h>
 #include <stdio.h>
@@ -6,9 +7,9 @@
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/sysmacros.h>
-#include <sys/utsname.h>
 #include <unistd.h>
 
+#include "target/arch/arch.h"
 #include "target/discover/host.h"
 
 #define KERNEL_BTF "/sys/kernel/btf/vmlinux"
@@ -36,12 +37,11 @@ static bool host_file_has(const char *path, const char *text)
 const struct obstacle *host_check_cpu(void)
 {
 	static const struct obstacle other = {
-		"this CPU is not x86-64",
+		"this CPU is not " ARCH_NAMES,
 		"use the preload library, which sees stalls and page reads"
 	};
-	struct utsname name;
 
-	return uname(&name) || strcmp(name.machine, "x86_64") != 0 ? &other : NULL;
+	return arch_of_host() ? NULL : &other;
 }
 
 const struct obstacle *host_check_privileges(void)

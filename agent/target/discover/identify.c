@@ -1,22 +1,29 @@
+/* Chooses a process, opens its executable, and finds its load bias, version and flavor. */
 #include <elf.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "target/discover/target.h"
+#include "target/discover/families.h"
+#include "target/discover/identify.h"
+#include "target/image/symbols.h"
 #include "util/file.h"
 #include "util/log.h"
 #include "util/mem.h"
+
+size_t target_list_servers(pid_t **pids)
+{
+	return process_list(family_names_server, pids);
+}
 
 static int target_choose(pid_t *pid)
 {
 	char list[256] = "";
 	pid_t *pids;
-	size_t count = process_list_servers(&pids);
+	size_t count = target_list_servers(&pids);
 
 	for (size_t i = 0, len = 0; i < count && len < sizeof(list); i++)
 		len += snprintf(list + len, sizeof(list) - len, "%s%d", i ? ", " : "", pids[i]);
@@ -61,21 +68,20 @@ static void target_load_debug(struct target *target, const char *root)
 
 static void target_load_image(struct target *target)
 {
-	char path[PATH_MAX] = "exe";
-	u64 mapped_at = 0;
+	struct mapping mapping = { .path = "exe" };
 
 	/* A server that was started through the loader is only one of the loader's mappings. */
 	if (!strncmp(target->process.program, "ld-", 3))
-		mapped_at = process_find_server_mapping(&target->process, path, sizeof(path));
-	target->exe_fd = file_open_regular(target->process.dir_fd, path);
+		process_find_mapping(&target->process, family_names_server, &mapping);
+	target->exe_fd = file_open_regular(target->process.dir_fd, mapping.path);
 	if (target->exe_fd < 0 ||
 	    image_open(fcntl(target->exe_fd, F_DUPFD_CLOEXEC, 0), &target->image))
 		return;
 	target_load_debug(target, "root");
 	target_load_debug(target, "/");
-	target->bias = mapped_at - image_segment(target->image, 0, 0).start;
+	target->bias = mapping.start - image_segment(target->image, 0, 0).start;
 	target->readable =
-		(mapped_at || !target_find_bias(target)) &&
+		(mapping.start || !target_find_bias(target)) &&
 		process_read_number(&target->process, target->bias + image_entry(target->image),
 				    1) != UNKNOWN64;
 }
@@ -87,15 +93,7 @@ static void target_identify(struct target *target)
 	if (version.start && target->readable)
 		process_read_string(&target->process, target->bias + version.start, target->version,
 				    sizeof(target->version));
-	/* Plugins link against these, so no build hides them. */
-	if (image_symbol(target->image, "thd_kill_level").start)
-		target->flavor = FLAVOR_MARIADB;
-	else if (image_symbol(target->image, "thd_killed").start)
-		target->flavor = FLAVOR_MYSQL;
-	else if (process_is_server(&target->process) &&
-		 image_has_text(target->image, "net_write_timeout"))
-		target->flavor =
-			image_has_text(target->image, "-MariaDB") ? FLAVOR_MARIADB : FLAVOR_MYSQL;
+	target->flavor = family_identify(target->image, target->process.program);
 }
 
 int target_open(pid_t pid, struct target **out)
@@ -116,7 +114,7 @@ int target_open(pid_t pid, struct target **out)
 	if (target->image)
 		target_identify(target);
 	/* A name is all there is to go by where the executable is closed to us. */
-	if (!target->flavor && (target->image || !process_is_server(&target->process))) {
+	if (!target->flavor && (target->image || !family_names_server(target->process.program))) {
 		err = log_fail(-EINVAL, "pid %d (%s) is not a MySQL or MariaDB server (mysqld)",
 			       pid, target->process.program);
 		goto fail;

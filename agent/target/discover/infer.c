@@ -1,7 +1,7 @@
 /* The pool's remaining fields: its code suggests them, and its live memory must bear them out. */
 #include <stdlib.h>
 
-#include "target/discover/family.h"
+#include "target/discover/infer.h"
 #include "util/clock.h"
 
 /* The list changes under us, so one failed look proves nothing. */

@@ -1,7 +1,8 @@
-/* Finds out, from a server's executable and memory, all that the sources need to know of it. */
+/* What discovery found out about a server's build, as plain data. */
 #ifndef TARGET_DISCOVER_LAYOUT_H
 #define TARGET_DISCOVER_LAYOUT_H
 
+#include "bpf/probes.h"
 #include "target/discover/pool.h"
 
 enum site_role {
@@ -23,6 +24,7 @@ struct site {
 	bool stepped; /* the kernel cannot emulate the instruction, which triples the cost */
 };
 
+/* Room for all that discovery can add. */
 #define SITES_MAX 16
 #define GAPS_MAX  12
 
@@ -38,7 +40,5 @@ struct layout {
 	const char *gaps[GAPS_MAX];
 	size_t gap_count;
 };
-
-void layout_discover(const struct target *target, struct layout *layout);
 
 #endif

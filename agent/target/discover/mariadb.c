@@ -1,12 +1,17 @@
 /* MariaDB exports no InnoDB name, but its status variables point straight into its one pool. */
 #include <stdlib.h>
 
+#include "target/arch/code.h"
 #include "target/discover/family.h"
+#include "target/discover/sites.h"
+#include "target/image/symbols.h"
 
-/* Further than this from the list's length is no field of the pool. */
+/* Further than these bytes, a generous guess, from the list's length is no field of the pool. */
 #define POOL_SPREAD (32 * 1024)
 /* The counters of one struct. A copy made for SHOW STATUS lies elsewhere, and is stale. */
 #define STAT_SPREAD 128
+/* InnoDB's SRV_TMP_SPACE_ID. */
+#define MARIADB_TEMPORARY 0xfffffffeU
 
 static void mariadb_find_thd(const struct target *target, struct thd_layout *thd)
 {
@@ -25,13 +30,15 @@ static u64 status_field(const struct discovery *discovery, const char *name, u64
 {
 	u64 address = variables_status(&discovery->variables, name);
 	u64 offset = address - discovery->target->bias;
-	u64 source = discovery->exporter ? xref_copied_from(discovery->target->image,
-							    discovery->exporter, offset)
-					 : 0;
+	u64 source = 0;
 
+	if (!address)
+		return 0;
+	if (discovery->exporter)
+		source = xref_copied_from(discovery->target->image, discovery->exporter, offset);
 	if (source)
 		offset = source;
-	return address && (!spread || llabs((s64)(offset - near)) <= spread) ? offset : 0;
+	return !spread || llabs((s64)(offset - near)) <= spread ? offset : 0;
 }
 
 static const char *mariadb_find_fields(struct discovery *discovery)
@@ -105,4 +112,19 @@ static void mariadb_find_sites(struct discovery *discovery)
 	sites_add(discovery, SITE_EVICT, image_symbol(image, "buf_LRU_block_remove_hashed"));
 }
 
-const struct family mariadb_family = { mariadb_find_thd, mariadb_find_pool, mariadb_find_sites };
+static enum space_kind mariadb_space_kind(u32 space)
+{
+	return space == MARIADB_TEMPORARY ? SPACE_TEMPORARY : SPACE_TABLE;
+}
+
+const struct family mariadb_family = {
+	.flavor = FLAVOR_MARIADB,
+	.program = "mariadbd",
+	.symbol = "thd_kill_level",
+	.text = "-MariaDB",
+	.check_sees_all = true,
+	.find_thd = mariadb_find_thd,
+	.find_pool = mariadb_find_pool,
+	.find_sites = mariadb_find_sites,
+	.space_kind = mariadb_space_kind,
+};

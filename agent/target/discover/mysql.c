@@ -1,11 +1,23 @@
 /* MySQL exports InnoDB's functions, whose code gives the layout of each instance of the pool. */
 #include <stdlib.h>
 
-#include "target/discover/family.h"
 #include "event/event.h"
+#include "target/arch/code.h"
+#include "target/discover/family.h"
+#include "target/discover/sites.h"
+#include "target/image/symbols.h"
 
 /* Smaller displacements are a page's fields, or a local's. */
 #define POOL_FIELD_MIN DESCRIPTOR_MAX
+/* A chosen bound, far above the size of buf_pool_t. */
+#define POOL_FIELD_MAX (1U << 20)
+
+/* The tablespace ids that InnoDB reserves, from its dict_sys_t. */
+#define MYSQL_UNDO_FIRST      4244167280U
+#define MYSQL_UNDO_END	      0xfffffff0U
+#define MYSQL_TEMPORARY_FIRST (MYSQL_UNDO_FIRST - 400000)
+#define MYSQL_TEMPORARY	      0xfffffffdU
+
 /* glibc's first keys lie this far from the thread pointer, each a sequence number and a value. */
 #define GLIBC_KEYS    32
 #define GLIBC_KEYS_AT 0x310
@@ -27,10 +39,12 @@ static u32 query_id_offset(const struct image *image)
 		for (size_t j = 0; j < code.count; j++) {
 			u32 offset = code.arch->drawn_field(&code, j, POOL_FIELD_MIN);
 
-			if (offset && !lead)
+			if (!offset)
+				continue;
+			/* Boyer and Moore's majority vote. */
+			if (!lead)
 				leader = offset;
-			if (offset)
-				lead += offset == leader ? 1 : -1;
+			lead += offset == leader ? 1 : -1;
 		}
 		code_free(&code);
 	}
@@ -136,7 +150,7 @@ static const char *mysql_find_pool(struct discovery *discovery)
 	if (pool->base == UNKNOWN64 || !function || !instances || instances > POOL_INSTANCES_MAX)
 		return "The buffer pool was not found: this build names none of InnoDB's functions. Install its debug symbols.";
 	/* It adds up three lists, which the struct holds in this order. */
-	pool->counter[CTR_LRU_LEN] = field_below(function, 1U << 20);
+	pool->counter[CTR_LRU_LEN] = field_below(function, POOL_FIELD_MAX);
 	pool->counter[CTR_FREE_LEN] = field_below(function, pool->counter[CTR_LRU_LEN]);
 	pool->counter[CTR_DIRTY_LEN] = field_below(function, pool->counter[CTR_FREE_LEN]);
 	/* The instances are an array, which it steps through by a constant. */
@@ -177,4 +191,23 @@ static void mysql_find_sites(struct discovery *discovery)
 	}
 }
 
-const struct family mysql_family = { mysql_find_thd, mysql_find_pool, mysql_find_sites };
+static enum space_kind mysql_space_kind(u32 space)
+{
+	bool of_session = space >= MYSQL_TEMPORARY_FIRST && space < MYSQL_UNDO_FIRST;
+
+	if (space >= MYSQL_UNDO_FIRST && space < MYSQL_UNDO_END)
+		return SPACE_UNDO;
+	return of_session || space == MYSQL_TEMPORARY ? SPACE_TEMPORARY : SPACE_TABLE;
+}
+
+const struct family mysql_family = {
+	.flavor = FLAVOR_MYSQL,
+	.program = "mysqld",
+	.symbol = "thd_killed",
+	/* It inlines the rule into some callers, so a copy that remains sees only a part. */
+	.check_sees_all = false,
+	.find_thd = mysql_find_thd,
+	.find_pool = mysql_find_pool,
+	.find_sites = mysql_find_sites,
+	.space_kind = mysql_space_kind,
+};

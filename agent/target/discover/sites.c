@@ -1,10 +1,14 @@
 /* Probe sites: a function is known by the pool's fields that it changes. */
 #include <string.h>
 
-#include "target/discover/family.h"
+#include "target/arch/code.h"
+#include "target/discover/sites.h"
+#include "target/image/symbols.h"
 
 /* A rule that was inlined into a large function no longer has the page as its argument. */
 #define CHECK_BYTES_MAX 1024
+/* More functions than this with the rule in them are its callers. Both bounds are choices. */
+#define CHECK_COPIES_MAX 4
 
 static struct site *site_of(struct layout *layout, enum site_role role)
 {
@@ -79,15 +83,17 @@ static void
 sites_add_all(struct discovery *discovery, enum site_role role, size_t max, u64 bytes_max,
 	      bool (*fits)(const struct discovery *discovery, const struct function *function))
 {
-	size_t before = discovery->layout->site_count;
+	size_t before = discovery->layout->site_count, found = 0;
 
 	if (site_of(discovery->layout, role))
 		return;
 	for (size_t i = 0; i < discovery->functions.count; i++) {
 		const struct function *function = &discovery->functions.items[i];
 
-		if (fits(discovery, function) && (!max-- || function->span.size > bytes_max ||
-						  !sites_add(discovery, role, function->span))) {
+		if (!fits(discovery, function))
+			continue;
+		if (++found > max || function->span.size > bytes_max ||
+		    !sites_add(discovery, role, function->span)) {
 			discovery->layout->site_count = before;
 			return;
 		}
@@ -217,16 +223,14 @@ static void callers_find(struct discovery *discovery, struct site *site)
 		site->cover |= COVER_READ_KIND;
 }
 
-void sites_complete(struct discovery *discovery)
+void sites_complete(struct discovery *discovery, bool with_check)
 {
 	struct layout *layout = discovery->layout;
 
 	sites_add_all(discovery, SITE_INSERT, 1, UNKNOWN64, is_insert);
 	sites_add_all(discovery, SITE_EVICT, 1, UNKNOWN64, is_evict);
-	/* MySQL inlines the rule into some of its callers, so a copy that remains sees only a part.
-	 */
-	if (discovery->target->flavor == FLAVOR_MARIADB)
-		sites_add_all(discovery, SITE_CHECK, 4, CHECK_BYTES_MAX, is_check);
+	if (with_check)
+		sites_add_all(discovery, SITE_CHECK, CHECK_COPIES_MAX, CHECK_BYTES_MAX, is_check);
 	if (site_of(layout, SITE_INSERT))
 		callers_find(discovery, site_of(layout, SITE_INSERT));
 	sites_add(discovery, SITE_WAIT_END, image_symbol(discovery->target->image, "thd_wait_end"));

@@ -3,7 +3,7 @@
 #define TARGET_DISCOVER_TARGET_H
 
 #include "event/stream.h"
-#include "target/image/symbols.h"
+#include "target/image/image.h"
 #include "target/proc/process.h"
 
 struct target {
@@ -15,9 +15,5 @@ struct target {
 	enum flavor flavor;
 	char version[64];
 };
-
-/* Opens server @pid, or the host's one server for 0. It says why it cannot. */
-int target_open(pid_t pid, struct target **target);
-void target_close(struct target *target);
 
 #endif

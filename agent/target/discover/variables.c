@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "target/discover/variables.h"
+#include "target/image/symbols.h"
 #include "util/mem.h"
 
 #define DATA_BYTES_MAX (256U << 20)

@@ -1,3 +1,4 @@
+/* Lists the data directory once, and then follows it with inotify. */
 #include <dirent.h>
 #include <fcntl.h>
 #include <limits.h>
@@ -13,12 +14,13 @@
 #include "util/mem.h"
 
 /* A server works in its data directory. */
-#define ROOT	  "cwd"
+#define ROOT "cwd"
+/* A chosen bound on our memory; further files go by their ids. */
 #define FILES_MAX (1U << 20)
 
 static int proc_fd(const struct datadir *datadir)
 {
-	return datadir->target->process.dir_fd;
+	return datadir->process->dir_fd;
 }
 
 static void file_free(void *value)
@@ -120,7 +122,7 @@ static void entry_add(struct datadir *datadir, const char *directory, const char
 
 bool datadir_open(struct datadir *datadir)
 {
-	datadir->letters = datafile_find_letters(datadir->target->image);
+	datadir->letters = datafile_find_letters(datadir->image);
 	datadir->notify_fd = inotify_init1(IN_NONBLOCK | IN_CLOEXEC);
 	return directory_add(datadir, ROOT);
 }
@@ -185,7 +187,7 @@ static void datadir_add_fd(void *ctx, u32 fd)
 
 void datadir_add_open_files(struct datadir *datadir)
 {
-	process_for_each(&datadir->target->process, "fd", datadir_add_fd, datadir);
+	process_for_each(datadir->process, "fd", datadir_add_fd, datadir);
 }
 
 static void file_identify(struct datadir *datadir, struct datafile *file, u32 hint)

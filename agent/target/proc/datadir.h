@@ -3,6 +3,7 @@
 #define TARGET_PROC_DATADIR_H
 
 #include "target/proc/datafile.h"
+#include "target/proc/process.h"
 #include "util/map.h"
 
 struct datafile {
@@ -15,9 +16,11 @@ struct datafile {
 	u32 page_size;
 };
 
+/* The caller fills in the fields down to @ctx, and zeroes the rest. */
 struct datadir {
-	const struct target *target;
-	u32 page_size; /* the server's, as the guess for files */
+	const struct process *process;
+	const struct image *image; /* for its table of letters; may be NULL */
+	u32 page_size;		   /* the server's in bytes, as the guess for files */
 	/* Called when a file gets its id or another name, or is @dropped. */
 	void (*changed)(void *ctx, const struct datafile *file, bool dropped);
 	void *ctx;

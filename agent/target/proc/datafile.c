@@ -20,12 +20,6 @@
 #define LETTERS_ROW	      80
 #define LETTER(first, second) (((first) - '0') * LETTERS_ROW + (second) - '0')
 
-#define MYSQL_UNDO_FIRST      4244167280U
-#define MYSQL_UNDO_END	      0xfffffff0U
-#define MYSQL_TEMPORARY_FIRST (MYSQL_UNDO_FIRST - 400000)
-#define MYSQL_TEMPORARY	      0xfffffffdU
-#define MARIADB_TEMPORARY     0xfffffffeU
-
 static u32 letter_at(const u8 *letters, int index)
 {
 	return index >= 0 && index < LETTERS
@@ -165,18 +159,4 @@ bool datafile_identify(int fd, u32 hint, u32 *space, u32 *page_size)
 		return true;
 	}
 	return false;
-}
-
-enum space_kind datafile_kind_by_id(enum flavor flavor, u32 space)
-{
-	if (!space)
-		return SPACE_SYSTEM;
-	if (flavor != FLAVOR_MYSQL)
-		return space == MARIADB_TEMPORARY ? SPACE_TEMPORARY : SPACE_TABLE;
-	if (space >= MYSQL_UNDO_FIRST && space < MYSQL_UNDO_END)
-		return SPACE_UNDO;
-	return space == MYSQL_TEMPORARY ||
-			       (space >= MYSQL_TEMPORARY_FIRST && space < MYSQL_UNDO_FIRST)
-		       ? SPACE_TEMPORARY
-		       : SPACE_TABLE;
 }

@@ -2,7 +2,8 @@
 #ifndef TARGET_PROC_DATAFILE_H
 #define TARGET_PROC_DATAFILE_H
 
-#include "target/discover/target.h"
+#include "event/stream.h"
+#include "target/image/image.h"
 
 #define DATAFILE_NAME_MAX 512
 
@@ -16,7 +17,5 @@ bool datafile_name(const u8 *letters, const char *path, char name[DATAFILE_NAME_
  * @hint. @page_size comes in as a guess. False if none of them is there.
  */
 bool datafile_identify(int fd, u32 hint, u32 *space, u32 *page_size);
-/* The kind of a tablespace that its id alone gives away, or SPACE_TABLE. */
-enum space_kind datafile_kind_by_id(enum flavor flavor, u32 space);
 
 #endif

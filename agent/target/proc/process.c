@@ -1,3 +1,4 @@
+/* Reads a process through /proc and process_vm_readv(). */
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -19,6 +20,7 @@ enum {
 	STAT_START_TIME = 22,
 };
 
+/* The smallest page that Linux has; larger ones end on its multiples. */
 #define MEMORY_PAGE 4096
 
 int process_read_file(const struct process *process, const char *name, char *buf, size_t size)
@@ -132,27 +134,7 @@ bool process_alive(const struct process *process)
 	       strtol(stat_field(stat, STAT_THREADS), NULL, 10) > 1;
 }
 
-static bool name_is_server(const char *name)
-{
-	static const char *const stems[] = { "mysqld", "mariadbd" };
-
-	for (size_t i = 0; i < ARRAY_SIZE(stems); i++) {
-		size_t len = strlen(stems[i]);
-
-		/* mysqld-debug and mysqld.dpkg-tmp, but not mysqldump or mysqld_exporter. */
-		if (!strncmp(name, stems[i], len) && strchr("-.", name[len]) &&
-		    !strstr(name, "safe") && !strstr(name, "multi") && !strstr(name, "exporter"))
-			return true;
-	}
-	return false;
-}
-
-bool process_is_server(const struct process *process)
-{
-	return name_is_server(process->program);
-}
-
-size_t process_list_servers(pid_t **pids)
+size_t process_list(bool (*wanted)(const char *program), pid_t **pids)
 {
 	DIR *proc = opendir("/proc");
 	const struct dirent *entry;
@@ -167,7 +149,7 @@ size_t process_list_servers(pid_t **pids)
 
 		if (pid <= 0 || process_open(&process, pid))
 			continue;
-		if (process_is_server(&process))
+		if (wanted(process.program))
 			*mem_push(*pids, count) = pid;
 		process_close(&process);
 	}
@@ -220,24 +202,28 @@ FILE *process_fopen(const struct process *process, const char *name)
 	return fd < 0 ? NULL : fdopen(fd, "r");
 }
 
-u64 process_find_server_mapping(const struct process *process, char *path, size_t size)
+bool process_find_mapping(const struct process *process, bool (*wanted)(const char *file_name),
+			  struct mapping *mapping)
 {
 	FILE *maps = process_fopen(process, "maps");
-	char line[PATH_MAX];
-	u64 address = 0;
+	char line[PATH_MAX], *dash;
+	bool found = false;
 
-	while (maps && !address && fgets(line, sizeof(line), maps)) {
+	if (!maps)
+		return false;
+	while (!found && fgets(line, sizeof(line), maps)) {
 		const char *file = strchr(line, '/');
 
 		line[strcspn(line, "\n")] = '\0';
-		if (file && name_is_server(basename(file))) {
-			address = strtoull(line, NULL, 16);
-			snprintf(path, size, "root%s", file);
+		found = file && wanted(basename(file));
+		if (found) {
+			mapping->start = strtoull(line, &dash, 16);
+			mapping->end = strtoull(dash + 1, NULL, 16);
+			snprintf(mapping->path, sizeof(mapping->path), "root%s", file);
 		}
 	}
-	if (maps)
-		fclose(maps);
-	return address;
+	fclose(maps);
+	return found;
 }
 
 void process_for_each(const struct process *process, const char *directory,

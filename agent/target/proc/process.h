@@ -2,6 +2,7 @@
 #ifndef TARGET_PROC_PROCESS_H
 #define TARGET_PROC_PROCESS_H
 
+#include <limits.h>
 #include <stdio.h>
 #include <sys/types.h>
 
@@ -14,9 +15,14 @@ struct process {
 	char program[64]; /* the executable's file name */
 };
 
-/* Servers running on this host, by their program's name. The caller frees @pids. */
-size_t process_list_servers(pid_t **pids);
-bool process_is_server(const struct process *process);
+/* A part of a file in a process's memory. */
+struct mapping {
+	u64 start, end;
+	char path[PATH_MAX]; /* below /proc/PID */
+};
+
+/* Lists the processes whose program is @wanted, and returns how many. The caller frees @pids. */
+size_t process_list(bool (*wanted)(const char *program), pid_t **pids);
 
 /* These return a negative errno and print nothing. */
 int process_open(struct process *process, pid_t pid);
@@ -24,12 +30,15 @@ void process_close(struct process *process);
 bool process_alive(const struct process *process);
 /* Reads a file below /proc/PID into @buf, with a NUL after it. Returns its length. */
 int process_read_file(const struct process *process, const char *name, char *buf, size_t size);
+/* Reads all @len bytes of memory, or fails. */
 int process_read(const struct process *process, u64 address, void *buf, size_t len);
+/* @buf ends in a NUL even on failure. */
 int process_read_string(const struct process *process, u64 address, char *buf, size_t size);
 /* The little-endian number of @width bytes at @address, or UNKNOWN64. */
 u64 process_read_number(const struct process *process, u64 address, size_t width);
-/* Where a server's executable is mapped, with its path below /proc/PID in @path; or 0. */
-u64 process_find_server_mapping(const struct process *process, char *path, size_t size);
+/* Finds the lowest mapping of a @wanted file. If there is none, @mapping is left as it was. */
+bool process_find_mapping(const struct process *process, bool (*wanted)(const char *file_name),
+			  struct mapping *mapping);
 /* Opens a file below /proc/PID for reading, or returns NULL. */
 FILE *process_fopen(const struct process *process, const char *name);
 /* Calls @visit with the number of each entry of @directory, such as "task" or "fd". */
@@ -37,6 +46,7 @@ void process_for_each(const struct process *process, const char *directory,
 		      void (*visit)(void *ctx, u32 number), void *ctx);
 /* The inode of the socket behind @fd, or 0. */
 u64 process_socket(const struct process *process, u32 fd);
+/* The CPU time of all its threads so far, or UNKNOWN64. */
 u64 process_cpu_us(const struct process *process);
 
 #endif

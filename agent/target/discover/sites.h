@@ -1,0 +1,12 @@
+/* Where probes go, and which callers tell why a page enters the list. */
+#ifndef TARGET_DISCOVER_SITES_H
+#define TARGET_DISCOVER_SITES_H
+
+#include "target/discover/discovery.h"
+
+/* False if @function is empty, cannot be probed soundly, or there is no room. */
+bool sites_add(struct discovery *discovery, enum site_role role, struct span function);
+/* Seeks the missing sites by their code, SITE_CHECK only @with_check, and sums up the cover. */
+void sites_complete(struct discovery *discovery, bool with_check);
+
+#endif
