@@ -4,6 +4,7 @@
 #include "event/event.h"
 #include "target/arch/code.h"
 #include "target/discover/family.h"
+#include "target/discover/glibc.h"
 #include "target/discover/sites.h"
 #include "target/image/symbols.h"
 
@@ -17,10 +18,6 @@
 #define MYSQL_UNDO_END	      0xfffffff0U
 #define MYSQL_TEMPORARY_FIRST (MYSQL_UNDO_FIRST - 400000)
 #define MYSQL_TEMPORARY	      0xfffffffdU
-
-/* glibc's first keys lie this far from the thread pointer, each a sequence number and a value. */
-#define GLIBC_KEYS    32
-#define GLIBC_KEYS_AT 0x310
 
 /* No accessor gives the query id. Many functions draw one and store it: most must agree. */
 static u32 query_id_offset(const struct image *image)
@@ -61,14 +58,6 @@ static u64 symbol_value(const struct target *target, const char *name)
 			   : UNKNOWN64;
 }
 
-/* MySQL 5.7 keeps the THD under a thread-specific key. */
-static s64 thd_by_key(const struct target *target)
-{
-	u64 key = symbol_value(target, "THR_THD");
-
-	return key < GLIBC_KEYS ? GLIBC_KEYS_AT + (s64)(2 * key + 1) * (s64)sizeof(u64) : 0;
-}
-
 static void mysql_find_thd(const struct target *target, struct thd_layout *thd)
 {
 	struct field id = accessor_field(target->image, "thd_get_thread_id");
@@ -78,8 +67,9 @@ static void mysql_find_thd(const struct target *target, struct thd_layout *thd)
 		thd->tls = code_thread_local(target->image, current.start);
 	else
 		thd->tls = accessor_thread_local(target->image, "thd_get_current_thd");
+	/* MySQL 5.7 keeps the THD under a thread-specific key. */
 	if (!thd->tls)
-		thd->tls = thd_by_key(target);
+		thd->tls = glibc_key_offset(&target->process, symbol_value(target, "THR_THD"));
 	thd->id = id.offset;
 	thd->id_width = id.width;
 	thd->query = accessor_field(target->image, "thd_query_unsafe").offset;
