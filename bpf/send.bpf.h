@@ -25,10 +25,12 @@ static __always_inline u32 socket_ending(struct sock *sk)
 	u8 state = BPF_CORE_READ(sk, __sk_common.skc_state);
 	struct unix_sock *local = (void *)sk;
 
-	if (BPF_CORE_READ(sk, __sk_common.skc_family) != AF_UNIX)
-		return state == TCP_CLOSE || state == TCP_CLOSE_WAIT || state == TCP_ESTABLISHED
-			       ? SEND_CLOSED
-			       : SEND_KILLED;
+	if (BPF_CORE_READ(sk, __sk_common.skc_family) != AF_UNIX) {
+		bool by_client =
+			state == TCP_CLOSE || state == TCP_CLOSE_WAIT || state == TCP_ESTABLISHED;
+
+		return by_client ? SEND_CLOSED : SEND_KILLED;
+	}
 	if (bpf_core_type_exists(struct unix_sock) && BPF_CORE_READ(local, peer, sk_socket))
 		return SEND_KILLED;
 	return SEND_CLOSED;

@@ -57,10 +57,10 @@ const struct obstacle *host_check_privileges(void)
 	if (!host_has_capability(CAP_SYS_ADMIN) &&
 	    !(host_has_capability(CAP_BPF) && host_has_capability(CAP_PERFMON)))
 		return &lacking;
-	return access("/proc/self/uid_map", R_OK) ||
-			       host_file_has("/proc/self/uid_map", "4294967295")
-		       ? NULL
-		       : &nested;
+	/* A kernel without user namespaces has no map, and the first namespace maps every id. */
+	if (access("/proc/self/uid_map", R_OK) || host_file_has("/proc/self/uid_map", "4294967295"))
+		return NULL;
+	return &nested;
 }
 
 const struct obstacle *host_check_btf(void)
@@ -105,12 +105,14 @@ const struct obstacle *host_check_bpf(void)
 
 bool host_traces_sends(void)
 {
-	struct btf *btf = getenv("INNOSCOPE_OLD_KERNEL") || host_check_btf()
-				  ? NULL
-				  : btf__parse_raw(KERNEL_BTF);
-	bool has = btf &&
-		   btf__find_by_name_kind(btf, "btf_trace_sock_send_length", BTF_KIND_TYPEDEF) > 0;
+	struct btf *btf;
+	bool has;
 
+	if (getenv("INNOSCOPE_OLD_KERNEL") || host_check_btf())
+		return false;
+	btf = btf__parse_raw(KERNEL_BTF);
+	has = btf &&
+	      btf__find_by_name_kind(btf, "btf_trace_sock_send_length", BTF_KIND_TYPEDEF) > 0;
 	btf__free(btf);
 	return has;
 }

@@ -4,11 +4,17 @@
 #include "target/discover/infer.h"
 #include "util/clock.h"
 
-/* The list changes under us, so one failed look proves nothing. */
+/* The list changes under us, so one failed look proves nothing. Both counts are choices. */
 #define ATTEMPTS     20
 #define SAMPLE_PAGES 64
 /* The clock lies just before the free list. */
 #define CLOCK_SPREAD 256
+/* The capacity lies before the list. Both spreads are generous guesses, in bytes. */
+#define CAPACITY_SPREAD (1U << 16)
+/* The uptime comes from the wall clock, which may have been set since. A choice. */
+#define UPTIME_SLACK_MS 60000
+/* With fewer words in use, any stretch of zeros would pass for shards. A choice. */
+#define SHARDS_USED_MIN 4
 
 static u64 word_at(const struct discovery *discovery, u64 address)
 {
@@ -93,8 +99,9 @@ static bool is_capacity(const struct discovery *discovery, u64 offset)
 
 	pool_read_settings(discovery->target, pool, setting);
 	nominal = setting[SET_POOL_PAGES] / pool->instances;
-	return pool->counter[CTR_LRU_LEN] - offset < 1U << 16 && pages <= nominal + nominal / 50 &&
-	       pages >= nominal - nominal / 8;
+	/* Descriptors take their share of the nominal size, and rounding may add a little. */
+	return pool->counter[CTR_LRU_LEN] - offset < CAPACITY_SPREAD &&
+	       pages <= nominal + nominal / 50 && pages >= nominal - nominal / 8;
 }
 
 /* The made-young counter counts old pages only, so the first byte tested beside it is the flag. */
@@ -133,13 +140,19 @@ static bool pages_fit(const struct discovery *discovery)
 	struct pool_page page;
 
 	for (int i = 0; i < SAMPLE_PAGES && address; i++, address = page.next) {
-		if (!pool_read_page(target, pool, address, &page) ||
-		    page.page.stamp & LRU_PAGE_OLD ||
-		    (page.page.age_ms != UNKNOWN32 && page.page.age_ms > uptime_ms + 60000) ||
-		    ((field(discovery, pool->counter[CTR_EVICTIONS]) - page.page.stamp) &
-		     LRU_CLOCK_MASK) > LRU_CLOCK_MASK / 2)
+		u64 evictions_since;
+
+		if (!pool_read_page(target, pool, address, &page) || page.page.stamp & LRU_PAGE_OLD)
 			return false;
-		used |= page.page.age_ms != UNKNOWN32;
+		/* The clock wraps, so a stamp from the future shows as more than half a turn. */
+		evictions_since = field(discovery, pool->counter[CTR_EVICTIONS]) - page.page.stamp;
+		if ((evictions_since & LRU_CLOCK_MASK) > LRU_CLOCK_MASK / 2)
+			return false;
+		if (page.page.age_ms == UNKNOWN32)
+			continue;
+		if (page.page.age_ms > uptime_ms + UPTIME_SLACK_MS)
+			return false;
+		used = true;
 	}
 	return used;
 }
@@ -148,11 +161,12 @@ static bool infer_shape(struct discovery *discovery)
 {
 	static const enum page_shape shapes[] = { SHAPE_PACKED, SHAPE_WIDE, SHAPE_UNKNOWN };
 	struct pool_layout *pool = &discovery->layout->pool;
+	/* A packed flag starts a word; a wide one follows other bytes. */
+	enum page_shape likely = pool->old % sizeof(u32) ? SHAPE_WIDE : SHAPE_PACKED;
 
 	for (size_t i = 0; i < ARRAY_SIZE(shapes); i++) {
 		pool->shape = shapes[i];
-		if (pool->shape != SHAPE_UNKNOWN &&
-		    (pool->old % sizeof(u32) == 0) != (pool->shape == SHAPE_PACKED))
+		if (pool->shape != SHAPE_UNKNOWN && pool->shape != likely)
 			continue;
 		for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
 			if (pages_fit(discovery))
@@ -169,7 +183,7 @@ static bool shards_fit(const struct discovery *discovery, u64 last, u32 count)
 		STEP = SHARD_BYTES / sizeof(u64)
 	};
 	size_t words = (count - 1) * STEP + 1, used = 0;
-	u64 shards[128 * STEP];
+	u64 shards[SHARDS_MAX * STEP];
 
 	if (last <= (words - 1) * sizeof(u64) ||
 	    process_read(&discovery->target->process,
@@ -181,7 +195,7 @@ static bool shards_fit(const struct discovery *discovery, u64 last, u32 count)
 			return false;
 		used += shards[i] != 0;
 	}
-	return used >= 4;
+	return used >= SHARDS_USED_MIN;
 }
 
 /* Requests come just before pages read: in one word, or spread over cache lines. */
@@ -190,7 +204,7 @@ static void infer_requests(struct discovery *discovery)
 	struct pool_layout *pool = &discovery->layout->pool;
 	u64 reads = pool->counter[CTR_PAGES_READ];
 
-	for (u32 count = 128; count >= 64; count /= 2) {
+	for (u32 count = SHARDS_MAX; count >= SHARDS_MAX / 2; count /= 2) {
 		for (u64 last = reads - sizeof(u64); last >= reads - SHARD_BYTES;
 		     last -= sizeof(u64)) {
 			if (shards_fit(discovery, last, count)) {

@@ -1,11 +1,10 @@
+/* Reads counters, settings and page descriptors by a pool's layout. */
 #include <string.h>
 
 #include "target/discover/pool.h"
 #include "util/clock.h"
 
-#define SHARDS_MAX 128
-
-/* In SHAPE_WIDE, from the old flag. */
+/* In SHAPE_WIDE, bytes from the old flag, by the order of buf_page_t's members. */
 #define WIDE_ACCESS_TIME (-10)
 #define WIDE_STAMP	 (-18)
 
@@ -33,12 +32,15 @@ void pool_read_instance(const struct target *target, const struct pool_layout *p
 	u64 base = pool->base + instance * pool->stride;
 	u64 random = field_read(target, base, pool->random_ahead, sizeof(u64));
 
-	/* The clock is 32 or 64 bits wide, by build. */
-	for (int i = 0; i < CTR_COUNT; i++)
-		out->counter[i] = i == CTR_REQUESTS ? requests_read(target, pool, base)
-						    : field_read(target, base, pool->counter[i],
-								 i == CTR_EVICTIONS ? sizeof(u32)
-										    : sizeof(u64));
+	for (int i = 0; i < CTR_COUNT; i++) {
+		/* The clock is 32 or 64 bits wide, by build. */
+		size_t width = i == CTR_EVICTIONS ? sizeof(u32) : sizeof(u64);
+
+		if (i == CTR_REQUESTS)
+			out->counter[i] = requests_read(target, pool, base);
+		else
+			out->counter[i] = field_read(target, base, pool->counter[i], width);
+	}
 	if (out->counter[CTR_READ_AHEAD] != UNKNOWN64 && random != UNKNOWN64)
 		out->counter[CTR_READ_AHEAD] += random;
 	out->capacity = field_read(target, base, pool->capacity, sizeof(u64));

@@ -10,7 +10,7 @@ enum page_shape {
 	SHAPE_WIDE,   /* the stamp, 64-bit nanoseconds and the old flag are fields of their own */
 };
 
-/* Offsets count from an instance's start, and 0 is unknown. */
+/* Offsets count bytes from an instance's start, and 0 is unknown. */
 struct pool_layout {
 	const char *found_by;
 	u64 base; /* of the first instance, in memory */
@@ -47,11 +47,14 @@ void pool_read_settings(const struct target *target, const struct pool_layout *p
 			u64 setting[SET_COUNT]);
 /* Where a page descriptor has the time of its first access, or 0. */
 u32 pool_access_offset(const struct pool_layout *pool);
+/* False if there is no memory at @address. */
 bool pool_read_page(const struct target *target, const struct pool_layout *pool, u64 address,
 		    struct pool_page *out);
 
-/* The bytes between the shards of the request counter. */
-#define SHARD_BYTES    64
+/* The request counter has 64 or 128 shards, a cache line apart. */
+#define SHARDS_MAX  128
+#define SHARD_BYTES 64
+/* A chosen bound, in bytes, on where the fields of a page descriptor lie. */
 #define DESCRIPTOR_MAX 256
 
 #endif

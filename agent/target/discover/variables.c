@@ -1,3 +1,4 @@
+/* Scans the server's data for pointers to names, and reads the entries around them. */
 #include <elf.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -7,9 +8,11 @@
 #include "target/image/symbols.h"
 #include "util/mem.h"
 
+/* A chosen bound on the scan of one segment. */
 #define DATA_BYTES_MAX (256U << 20)
-#define NAME_MIN       8
-#define NAME_BYTES     48
+/* Every name that we look for has a length between these. */
+#define NAME_MIN   8
+#define NAME_BYTES 48
 
 /* Counted in words from the name. All three are in the plugin interface, or as old as it. */
 #define STATUS_VALUE  1
@@ -44,9 +47,9 @@ static const char *image_text(const struct variables *variables, u64 address)
 {
 	const struct target *target = variables->target;
 
-	return address > target->bias ? (const char *)image_bytes(
-						target->image, address - target->bias, NAME_BYTES)
-				      : NULL;
+	if (address <= target->bias)
+		return NULL;
+	return (const char *)image_bytes(target->image, address - target->bias, NAME_BYTES);
 }
 
 static bool is_plugin_variable(const struct variables *variables, const u64 *name)
@@ -131,6 +134,13 @@ u64 variables_status(const struct variables *variables, const char *name)
 	return 0;
 }
 
+static u32 type_width(u64 type)
+{
+	if (type == TYPE_BOOL)
+		return sizeof(u8);
+	return type == TYPE_INT ? sizeof(u32) : sizeof(u64);
+}
+
 struct variable variables_innodb(const struct variables *variables, const char *name)
 {
 	char full[NAME_BYTES];
@@ -142,9 +152,7 @@ struct variable variables_innodb(const struct variables *variables, const char *
 		u64 value = entry_word(variables, entry, PLUGIN_VALUE);
 
 		if (type >= TYPE_BOOL && type <= TYPE_LONGLONG && is_data(variables, value))
-			return (struct variable){ value, type == TYPE_BOOL  ? 1
-							 : type == TYPE_INT ? 4
-									    : 8 };
+			return (struct variable){ value, type_width(type) };
 	}
 	return (struct variable){ 0 };
 }

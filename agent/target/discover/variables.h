@@ -9,7 +9,7 @@
 
 struct variable {
 	u64 address; /* in memory; 0 if not found */
-	u32 width;
+	u32 width;   /* in bytes */
 };
 
 struct variables {
@@ -18,10 +18,11 @@ struct variables {
 	size_t count;
 };
 
+/* Scans the server's data once, for the look-ups below. */
 void variables_load(struct variables *variables, const struct target *target);
 void variables_free(struct variables *variables);
 
-/* Names go without their innodb_ prefix. */
+/* Each says where the value lies in memory, or 0. Names go without their innodb_ prefix. */
 u64 variables_status(const struct variables *variables, const char *name);
 struct variable variables_innodb(const struct variables *variables, const char *name);
 struct variable variables_global(const struct variables *variables, const char *name);

@@ -1,3 +1,4 @@
+/* Decodes the names of data files, and the headers of their pages. */
 #include <endian.h>
 #include <fcntl.h>
 #include <stdlib.h>
@@ -13,6 +14,9 @@
 #define SPACE_ID_AT    38
 #define SPACE_FLAGS_AT 54
 
+/* A tablespace's flags give its page size as a shift of 512 bytes, or 0 for the default. */
+#define PAGE_SIZE_DEFAULT 16384
+/* MariaDB's newer format, which keeps that shift in the lowest bits. */
 #define FLAG_FULL_CRC32 0x10
 
 /* "@0G" is letter (0 * 80 + 23), an A with a grave accent, and "@0g" is its small form. */
@@ -55,6 +59,23 @@ static size_t name_take_code(const u8 *letters, const char *in, size_t len, u32 
 	return *code ? 5 : 0;
 }
 
+/* Writes @code, which has at most 16 bits, and returns where it ends. */
+static char *utf8_put(char *out, u32 code)
+{
+	if (code < 0x80) {
+		*out++ = (char)code;
+		return out;
+	}
+	if (code < 0x800) {
+		*out++ = (char)(0xc0 | code >> 6);
+	} else {
+		*out++ = (char)(0xe0 | code >> 12);
+		*out++ = (char)(0x80 | (code >> 6 & 0x3f));
+	}
+	*out++ = (char)(0x80 | (code & 0x3f));
+	return out;
+}
+
 /* Decoding never makes a name longer. */
 static char *name_decode(const u8 *letters, const char *in, size_t len, char *out)
 {
@@ -65,14 +86,8 @@ static char *name_decode(const u8 *letters, const char *in, size_t len, char *ou
 		if (!step) {
 			*out++ = in[at];
 			step = 1;
-		} else if (code < 0x80) {
-			*out++ = (char)code;
 		} else {
-			if (code >= 0x800)
-				*out++ = (char)(0xe0 | code >> 12);
-			*out++ = (char)(code >= 0x800 ? 0x80 | (code >> 6 & 0x3f)
-						      : 0xc0 | code >> 6);
-			*out++ = (char)(0x80 | (code & 0x3f));
+			out = utf8_put(out, code);
 		}
 	}
 	*out = '\0';
@@ -131,7 +146,9 @@ static u32 flags_page_size(u32 flags)
 
 	if (flags & FLAG_FULL_CRC32)
 		return 512U << (flags & 0xf);
-	return compressed ? 512U << compressed : plain ? 512U << plain : 16384;
+	if (compressed)
+		return 512U << compressed;
+	return plain ? 512U << plain : PAGE_SIZE_DEFAULT;
 }
 
 /* MySQL makes a file with a first page that has the id twice, and no type yet. */

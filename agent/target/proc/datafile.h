@@ -5,6 +5,7 @@
 #include "event/stream.h"
 #include "target/image/image.h"
 
+/* In bytes: a directory and a file, each of up to NAME_MAX. */
 #define DATAFILE_NAME_MAX 512
 
 /* The server's own table for the letters in file names, or NULL. */
@@ -14,7 +15,7 @@ bool datafile_name(const u8 *letters, const char *path, char name[DATAFILE_NAME_
 		   enum space_kind *kind);
 /*
  * Reads the tablespace id from the first pages or, since those may not be written yet, from page
- * @hint. @page_size comes in as a guess. False if none of them is there.
+ * @hint. @page_size comes in as a guess, in bytes. False if none of them is there.
  */
 bool datafile_identify(int fd, u32 hint, u32 *space, u32 *page_size);
 

@@ -1,3 +1,4 @@
+/* Matches a process's descriptors against its table of Unix sockets. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>

@@ -1,3 +1,4 @@
+/* Reads a thread's system call from /proc, and its statement from memory. */
 #include <errno.h>
 #include <poll.h>
 #include <stdlib.h>
@@ -8,6 +9,7 @@
 #include "target/proc/thread.h"
 #include "event/event.h"
 
+/* Newer CPUs have only ppoll. /proc shows -1 outside a call, so -2 matches nothing. */
 #ifndef SYS_poll
 #define SYS_poll (-2)
 #endif
@@ -40,10 +42,13 @@ struct thread_view thread_look(const struct process *process, u32 tid)
 
 	snprintf(path, sizeof(path), "task/%u/syscall", tid);
 	len = process_read_file(process, path, text, sizeof(text));
-	if (len <= 0 || text[0] == 'r') {
-		view.activity = len > 0				  ? ACTIVITY_RUNNING
-				: len == -ENOENT || len == -ESRCH ? ACTIVITY_GONE
-								  : ACTIVITY_UNKNOWN;
+	if (len <= 0) {
+		view.activity = len == -ENOENT || len == -ESRCH ? ACTIVITY_GONE : ACTIVITY_UNKNOWN;
+		return view;
+	}
+	/* The file says "running", or has the call's number and arguments. */
+	if (text[0] == 'r') {
+		view.activity = ACTIVITY_RUNNING;
 		return view;
 	}
 	call = strtol(text, &at, 10);

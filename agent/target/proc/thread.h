@@ -21,6 +21,7 @@ struct thread_view {
 	u32 timeout_ms; /* of ACTIVITY_AWAITS_ROOM; may be unknown */
 };
 
+/* One look, at this moment. What the activity does not tell is UNKNOWN32. */
 struct thread_view thread_look(const struct process *process, u32 tid);
 
 union statement_buffer {
