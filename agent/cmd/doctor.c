@@ -4,6 +4,7 @@
 #include "cmd/cmd.h"
 #include "cmd/options.h"
 #include "source/checkup.h"
+#include "target/discover/identify.h"
 #include "view/json.h"
 #include "view/print.h"
 

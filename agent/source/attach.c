@@ -4,7 +4,9 @@
 
 #include "source/attach.h"
 #include "source/preload/shared.h"
-#include "target/proc/host.h"
+#include "target/discover/discover.h"
+#include "target/discover/host.h"
+#include "target/discover/identify.h"
 #include "util/log.h"
 
 extern const struct feed_ops bpf_feed, space_feed, counter_feed, preload_feed, probe_feed,

@@ -7,7 +7,8 @@
 
 #include "source/checkup.h"
 #include "source/preload/shared.h"
-#include "target/proc/host.h"
+#include "target/discover/discover.h"
+#include "target/discover/host.h"
 #include "util/mem.h"
 
 #define LIBRARY	      "libinnoscope"

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "source/live.h"
+#include "target/discover/identify.h"
 #include "target/proc/listener.h"
 #include "util/clock.h"
 #include "util/log.h"
@@ -42,7 +43,7 @@ static bool datadir_of(pid_t pid, bool only_if_ready, struct stat *st)
 static pid_t follow_look(const struct follow *follow, bool only_if_ready)
 {
 	pid_t *pids, found = 0;
-	size_t count = process_list_servers(&pids);
+	size_t count = target_list_servers(&pids);
 	struct stat st;
 
 	for (size_t i = 0; i < count; i++) {

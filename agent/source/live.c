@@ -4,6 +4,7 @@
 
 #include "source/attach.h"
 #include "source/live.h"
+#include "target/discover/identify.h"
 #include "util/log.h"
 #include "util/mem.h"
 #include "util/text.h"

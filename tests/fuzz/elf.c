@@ -1,7 +1,10 @@
 /* An executable, through all that discovery does with one. A server's owner can craft it. */
 #include <elf.h>
 
-#include "target/discover/family.h"
+#include "target/arch/code.h"
+#include "target/arch/xref.h"
+#include "target/discover/discover.h"
+#include "target/image/symbols.h"
 #include "tests/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
@@ -9,6 +12,7 @@ int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 	struct target target = { .process.dir_fd = -1, .exe_fd = -1, .readable = true };
 	void *copy = memcpy(malloc(size + 1), data, size);
 	struct functions functions = { 0 };
+	const struct arch_ops *arch;
 	struct frame_rule rule;
 	struct layout layout;
 
@@ -19,7 +23,10 @@ int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 		layout_discover(&target, &layout);
 	accessor_field(target.image, "send");
 	accessor_thread_local(target.image, "recv");
-	image_frame_rule(target.image, image_symbol(target.image, "poll").start + 8, &rule);
+	arch = arch_of_image(target.image);
+	if (arch)
+		image_frame_rule(target.image, &arch->frame_registers,
+				 image_symbol(target.image, "poll").start + 8, &rule);
 	xref_add_users(&functions, target.image, image_segment(target.image, PF_W, 0));
 	xref_free(&functions);
 	image_close(target.image);

@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "source/ebpf/bpf.h"
-#include "target/proc/host.h"
+#include "target/discover/host.h"
 #include "util/log.h"
 #include "util/mem.h"
 

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "source/feed.h"
-#include "target/proc/host.h"
+#include "target/discover/host.h"
 #include "util/clock.h"
 
 /* Every second tick, whichever way the ticks jitter. */

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "target/discover/families.h"
 #include "target/proc/datadir.h"
 #include "source/feed.h"
 #include "util/clock.h"
@@ -45,7 +46,7 @@ static void space_say(struct space_state *state, struct mention *mention,
 	const char *name;
 
 	ev->space = mention->space;
-	ev->kind = file ? file->kind : datafile_kind_by_id(state->host->target->flavor, ev->space);
+	ev->kind = file ? file->kind : family_space_kind(state->host->target->flavor, ev->space);
 	ev->pages = file && !dropped && ev->kind != SPACE_SYSTEM
 			    ? datadir_pages(&state->datadir, file)
 			    : UNKNOWN32;
@@ -92,7 +93,7 @@ static void space_mention(struct space_state *state, u64 page, bool was_on_disk)
 	if (!mention || PAGE_NUMBER(page) < mention->pages)
 		return;
 	file = map_get(&state->datadir.by_space, space);
-	if (file || datafile_kind_by_id(state->host->target->flavor, space) != SPACE_TABLE) {
+	if (file || family_space_kind(state->host->target->flavor, space) != SPACE_TABLE) {
 		space_say(state, mention, file, false);
 		mention->pages = MAX(mention->pages, PAGE_NUMBER(page) + 1);
 	} else if (was_on_disk) {
@@ -162,7 +163,8 @@ static int space_open(struct feed_host *host, void *data)
 	pool_read_settings(host->target, &host->layout.pool, setting);
 	state->host = host;
 	state->datadir = (struct datadir){
-		.target = host->target,
+		.process = &host->target->process,
+		.image = host->target->image,
 		.page_size = setting[SET_PAGE_SIZE] - 1 < 65536 ? setting[SET_PAGE_SIZE] : 16384,
 		.changed = space_changed,
 		.ctx = state,

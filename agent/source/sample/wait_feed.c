@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "source/feed.h"
+#include "target/proc/owner.h"
 #include "target/proc/socket.h"
 #include "util/clock.h"
 #include "util/mem.h"
