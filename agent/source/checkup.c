@@ -7,6 +7,7 @@
 
 #include "source/checkup.h"
 #include "source/preload/shared.h"
+#include "target/arch/arch.h"
 #include "target/discover/discover.h"
 #include "target/discover/host.h"
 #include "util/mem.h"
@@ -34,7 +35,7 @@ static void checkup_host(struct checkup *checkup)
 	struct utsname name = { 0 };
 
 	uname(&name);
-	checkup_obstacle(checkup, "cpu", host_check_cpu(), "x86-64");
+	checkup_obstacle(checkup, "cpu", host_check_cpu(), ARCH_NAMES);
 	checkup_obstacle(checkup, "privileges", host_check_privileges(), "enough for eBPF");
 	checkup_obstacle(checkup, "btf", host_check_btf(), "present");
 	checkup_obstacle(checkup, "lockdown", host_check_lockdown(), "does not forbid tracing");

@@ -217,7 +217,7 @@ paused_and_drained() {
 	stall_holds lossy '.cause == "network"' '.retransmits > 0'
 }
 
-@test "the send model predicts the blocked time within 10%" {
+@test "the send formula, fitted to a stall, gives its blocked time back and says whether it times out" {
 	for name in tcp unix tls slow slow_unix throttled timeout; do
 		# shellcheck disable=SC2016 # jq's variable
 		stall_holds "$name" '.blocked_ms as $seen | .model.blocked_ms | near($seen; 10)' \

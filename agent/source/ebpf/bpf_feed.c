@@ -8,6 +8,7 @@
 
 #include "source/ebpf/bpf.h"
 #include "target/discover/host.h"
+#include "target/discover/families.h"
 #include "util/log.h"
 #include "util/mem.h"
 
@@ -103,7 +104,7 @@ static int bpf_open(struct feed_host *host, void *data)
 	if (!state->sends)
 		goto fail;
 	/* Without it, the readers go by their own name. */
-	if (host->target->flavor == FLAVOR_MYSQL)
+	if (family_of(host->target->flavor)->parallel_readers)
 		host->bpf->links.on_fork = bpf_program__attach(host->bpf->progs.on_fork);
 	host->cover |= COVER_SENDS | (host->layout.thd.tls ? COVER_STATEMENTS : 0);
 	return 1;

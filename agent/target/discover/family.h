@@ -6,10 +6,11 @@
 
 struct family {
 	enum flavor flavor;
-	const char *program; /* how its executable's name starts */
-	const char *symbol;  /* plugins link against it, so no build hides it */
-	const char *text;    /* marks an executable without symbols; NULL takes any */
-	bool check_sees_all; /* every access calls the rule that decides on a move */
+	const char *program;   /* how its executable's name starts */
+	const char *symbol;    /* plugins link against it, so no build hides it */
+	const char *text;      /* marks an executable without symbols; NULL takes any */
+	bool check_sees_all;   /* every access calls the rule that decides on a move */
+	bool parallel_readers; /* a statement may start threads that scan for it */
 
 	/* Fills in the THD layout as far as it can. */
 	void (*find_thd)(const struct target *target, struct thd_layout *thd);

@@ -196,6 +196,7 @@ const struct family mysql_family = {
 	.symbol = "thd_killed",
 	/* It inlines the rule into some callers, so a copy that remains sees only a part. */
 	.check_sees_all = false,
+	.parallel_readers = true,
 	.find_thd = mysql_find_thd,
 	.find_pool = mysql_find_pool,
 	.find_sites = mysql_find_sites,
