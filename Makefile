@@ -116,7 +116,7 @@ check:
 
 test:
 	@tools/deps.sh test
-	@tests/run.sh $(ONLY)
+	@tests/run.sh '$(ONLY)'
 
 lint: $(SKELETON)
 	@tests/lint.sh -std=gnu11 $(INCLUDES) -- $(BPF_CFLAGS)
