@@ -85,6 +85,8 @@ int on_insert(struct pt_regs *regs)
 		return move_emit(arch_argument(regs, 0));
 	if (!(u8)arch_argument(regs, 1))
 		return page_emit(EV_PAGE_CREATE, 0, arch_argument(regs, 0));
+	if (config.hooked_reads)
+		return 0;
 	return page_emit(EV_PAGE_READ, kind == CALLER_AHEAD ? READ_F_AHEAD : 0,
 			 arch_argument(regs, 0));
 }

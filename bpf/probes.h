@@ -59,6 +59,7 @@ struct probe_config {
 	u32 old_offset;	 /* of the byte whose lowest bit marks a page as old */
 	u32 space_first; /* a page id has its tablespace in the lower half */
 	u32 time_reads;
+	u32 hooked_reads;  /* a kernel hook sends the reads, so the uprobe on insertions must not */
 	u32 access_offset; /* of 32 bits that are zero until the page is first used; or 0 */
 	struct caller callers[CALLERS_MAX];
 };

@@ -7,7 +7,7 @@
 #include "event/event.h"
 
 #define CAPTURE_MAGIC	"\x89innoscope\r\n"
-#define CAPTURE_VERSION 1
+#define CAPTURE_VERSION 2
 #define CAPTURE_SUFFIX	".isc"
 
 struct capture_header {

@@ -59,6 +59,7 @@ static const struct event_type {
 	[EV_LRU_BEGIN] = TYPE("lru_begin", ev_lru_begin, NUM(ev_lru_begin, instance),
 		NUM(ev_lru_begin, instances), NUM(ev_lru_begin, capacity), NUM(ev_lru_begin, length),
 		NUM(ev_lru_begin, free_length), NUM(ev_lru_begin, clock)),
+	[EV_SAMPLE] = TYPE("sample", ev_sample, NUM(ev_sample, one_in), NUM(ev_sample, frames)),
 	[EV_LRU_PAGES] = TYPE("lru_pages", ev_lru_pages, { 0 }),
 	[EV_LRU_END] = TYPE("lru_end", ev_lru_end, NUM(ev_lru_end, instance), NUM(ev_lru_end, missed)),
 	[EV_SEND_WAIT] = TYPE("send_wait", ev_send_wait, NUM(ev_send_wait, socket),
@@ -137,6 +138,8 @@ static bool event_in_range(const struct ev_header *ev)
 		return begin->instance < begin->instances &&
 		       begin->instances <= POOL_INSTANCES_MAX && begin->capacity &&
 		       begin->capacity <= POOL_PAGES_MAX / begin->instances;
+	case EV_SAMPLE:
+		return ((const struct ev_sample *)ev)->one_in - 1 < POOL_PAGES_MAX;
 	case EV_SEND_RESUME:
 		return ((const struct ev_send_resume *)ev)->outcome <= SEND_CLOSED;
 	case EV_SEND_DONE:

@@ -43,6 +43,13 @@ static inline bool event_is_page(const struct ev_header *ev)
 	return ev->type >= EV_PAGE_READ && ev->type <= EV_PAGE_ACCESS;
 }
 
+/* Whether a creation, move or eviction comes from the sample, and not from a probe. */
+static inline bool event_is_sampled(const struct ev_header *ev)
+{
+	return ev->type >= EV_PAGE_CREATE && ev->type <= EV_PAGE_EVICT &&
+	       ev->flags & PAGE_F_SAMPLED;
+}
+
 static inline size_t event_lru_page_count(const struct ev_lru_pages *ev)
 {
 	return (ev->h.len - sizeof(*ev)) / sizeof(ev->pages[0]);

@@ -6,12 +6,20 @@
 #define PAGE_SPACE(page)       ((u32)((page) >> 32))
 #define PAGE_NUMBER(page)      ((u32)(page))
 
-#define READ_F_AHEAD	  0x01 /* sent by the thread that set the read-ahead off */
+#define READ_F_AHEAD	0x01 /* sent by the thread that set the read-ahead off */
+#define READ_F_INFERRED 0x02 /* an I/O thread made it; its thread is the one that read next to it  \
+			      */
 #define MOVE_F_WAS_OLD	  0x01
 #define EVICT_F_UNUSED	  0x01 /* never accessed while resident */
 #define ACCESS_F_NO_MOVE  0x01 /* a scan or a peek: stamps the page and never moves it */
 #define ACCESS_F_NO_AHEAD 0x02 /* of a kind that cannot set off linear read-ahead */
 #define ACCESS_F_IF_THERE 0x04 /* of a kind that does not read an absent page */
+/*
+ * On a read: it fills a frame of the sample. On a creation, move or eviction: no probe saw it, but
+ * a frame of the sample showed it afterwards, so it stands for as many as EV_SAMPLE says. Its
+ * thread is then inferred, or 0; that of an eviction is the one whose read took the frame.
+ */
+#define PAGE_F_SAMPLED 0x04
 
 /*
  * A read enters at the midpoint; a created page and a move go to the head; an eviction is any
@@ -28,6 +36,19 @@ struct ev_read_time {
 	struct ev_header h;
 	u64 waited_us;
 };
+
+/*
+ * Which pages are followed through the pool: those in one frame of every @one_in. It comes before
+ * each key's snapshot, and a stream without it follows them all.
+ */
+struct ev_sample {
+	struct ev_header h;
+	u32 one_in;
+	u32 frames; /* in the sample */
+};
+
+/* On all three events of a snapshot: it has only the sample's pages, in an estimated order. */
+#define LRU_F_SAMPLED 0x01
 
 /*
  * A snapshot is EV_LRU_BEGIN, EV_LRU_PAGES from head to tail and EV_LRU_END, for each instance in
@@ -67,6 +88,7 @@ struct ev_lru_end {
 
 EV_ASSERT_SIZE(ev_page, 24);
 EV_ASSERT_SIZE(ev_read_time, 24);
+EV_ASSERT_SIZE(ev_sample, 24);
 EV_ASSERT_SIZE(ev_lru_begin, 40);
 EV_ASSERT_SIZE(lru_page, 16);
 EV_ASSERT_SIZE(ev_lru_end, 24);

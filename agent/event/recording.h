@@ -93,6 +93,7 @@ enum cover {
 	COVER_ACCESSES = 1 << 5,
 	COVER_SENDS = 1 << 6,
 	COVER_STATEMENTS = 1 << 7,
+	COVER_SAMPLE = 1 << 8, /* creations, moves and evictions, as sampled frames show them */
 };
 
 /* What is seen from now on. A count over a time without its bit is partial. */

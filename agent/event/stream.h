@@ -34,6 +34,7 @@ enum ev_type {
 	EV_LRU_BEGIN = 38,
 	EV_LRU_PAGES = 39,
 	EV_LRU_END = 40,
+	EV_SAMPLE = 41,
 	/* Sending. */
 	EV_SEND_WAIT = 48,
 	EV_SEND_RESUME = 49,

@@ -22,6 +22,23 @@ void feed_emit(struct feed_host *host, const struct ev_header *ev)
 	intake_put(&host->intake, ev);
 }
 
+void feed_emit_read(struct feed_host *host, struct ev_page *read, u64 address)
+{
+	feeds_call(host, fill, read, address);
+	feed_emit(host, &read->h);
+}
+
+bool feed_is_frame(struct feed_host *host, u64 address)
+{
+	for (size_t i = 0; i < host->feed_count; i++) {
+		const struct feed *feed = &host->feeds[i];
+
+		if (feed->ops->is_frame)
+			return feed->ops->is_frame(host, feed->state, address);
+	}
+	return true;
+}
+
 u64 feed_connection(struct feed_host *host, u32 tid)
 {
 	return intake_connection(&host->intake, tid);

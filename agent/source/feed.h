@@ -40,6 +40,7 @@ struct feed_host {
 	struct datadir *datadir;
 	struct map senders; /* by socket; wait_feed keeps it */
 	u32 cover;	    /* each feed sets and clears its own bits */
+	u32 base_cover;	    /* the bits that need no uprobe, and are never shed */
 	u32 shed;
 	u32 disproved;	  /* bits whose events did not match the server's counters */
 	u64 probe_cpu_ns; /* estimated time that probes have taken from the server */
@@ -70,6 +71,11 @@ struct feed_ops {
 	void (*tick)(struct feed_host *host, void *state, u64 now_us);
 	/* Sees the raw events of all feeds, before intake does. It may emit events of its own. */
 	void (*observe)(struct feed_host *host, void *state, const struct ev_header *ev);
+	/* Whether @address lies in a frame of the pool. At most one feed knows. */
+	bool (*is_frame)(struct feed_host *host, void *state, u64 address);
+	/* Sees a read before it is sent, with the address that it fills or 0. It may flag the read.
+	 */
+	void (*fill)(struct feed_host *host, void *state, struct ev_page *read, u64 address);
 	/* Stops producing. A last drain follows, then finish, then close. */
 	void (*stop)(struct feed_host *host, void *state);
 	void (*finish)(struct feed_host *host, void *state);
@@ -82,6 +88,10 @@ struct feed_ops {
  * time. Intake rebases the time, redacts EV_STATEMENT and drops one that its thread already has.
  */
 void feed_emit(struct feed_host *host, const struct ev_header *ev);
+/* Sends a page read. @address is where the page goes in the server's memory, or 0 if unknown. */
+void feed_emit_read(struct feed_host *host, struct ev_page *read, u64 address);
+/* False only if @address is known to lie outside the pool's frames. */
+bool feed_is_frame(struct feed_host *host, u64 address);
 /* The connection whose statement thread @tid last had, or UNKNOWN64. */
 u64 feed_connection(struct feed_host *host, u32 tid);
 /* Counts @count events as lost, and asks for the key from which readers can recover. */

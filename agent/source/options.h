@@ -16,6 +16,7 @@ struct origin {
 struct live_options {
 	pid_t pid; /* 0: the one server on this host */
 	enum source_kind source;
+	bool exact; /* every probe on the pool stays on, whatever it costs */
 	bool accesses;
 	bool keep_literals;
 	double max_overhead; /* percent; 0 leaves the default, which spares accesses */

@@ -79,7 +79,7 @@ static void probe_sync(struct feed_host *host, struct probe_state *state)
 		}
 		*(state->links[i] ? &on : &off) |= site->cover;
 	}
-	host->cover = (host->cover & ~host->layout.cover) | (on & ~off);
+	host->cover = (host->cover & ~host->layout.cover) | (on & ~off) | host->base_cover;
 }
 
 static int probe_open(struct feed_host *host, void *data)
