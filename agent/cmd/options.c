@@ -61,6 +61,8 @@ static const struct option_spec specs[] = {
 	  "record to FILE, or with rotation into DIRECTORY/" },
 	{ "duration", 'd', CMD_LIVE, LIVE_ONLY, VALUE_SECONDS, FIELD(duration_us), "TIME", 1000, YEARS_US,
 	  "stop after this long: 10, 90s, 5m" },
+	{ "exact", 0, CMD_LIVE, LIVE_ONLY, VALUE_FLAG, FIELD(live.exact), NULL, 0, 0,
+	  "keep every probe of the pool on; costs more" },
 	{ "accesses", 0, CMD_LIVE, LIVE_ONLY, VALUE_FLAG, FIELD(live.accesses), NULL, 0, 0,
 	  "trace every page access, for the model; costs more" },
 	{ "auto-accesses", 0, CMD_RECORD, LIVE_ONLY, VALUE_SECONDS, FIELD(auto_accesses_us), "TIME",

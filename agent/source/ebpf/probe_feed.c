@@ -138,6 +138,8 @@ static void probe_govern(struct feed_host *host, struct probe_state *state,
 		state->counted[group] = total;
 		state->hits[group] = 0;
 	}
+	if (!percent && (host->options->exact || host->options->accesses))
+		return;
 	if (!percent || !host->want_accesses)
 		cost_ns[GROUP_ACCESSES] = 0;
 	/* A server that uses less than one core has time to spare, and is charged as if for one. */
