@@ -26,6 +26,14 @@
 #define FILE_BYTES_MAX (64ULL << 20)
 #define FILE_US_MAX    (3600 * USEC_PER_SEC)
 
+/* The snapshot after the last key. */
+struct snapshot {
+	bool first;   /* of its file */
+	bool open;    /* between the beginning and the end of a list */
+	u64 bytes;    /* that its pages take in the file */
+	u64 left_out; /* pages of the open list */
+};
+
 struct store {
 	struct store_options options;
 	int dir_fd;
@@ -34,6 +42,8 @@ struct store {
 	struct writer *writer;
 	u64 epoch_us, opened_us, now_us;
 	u64 checked_size;
+	u64 head_size; /* of the file, up to the end of its first snapshot */
+	struct snapshot snapshot;
 	bool key_asked, failed;
 };
 
@@ -246,16 +256,68 @@ static int store_start_file(struct store *store)
 	fd = openat(store->dir_fd, store->name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
 	store->opened_us = store->now_us;
 	store->key_asked = false;
+	store->head_size = 0;
+	store->snapshot.first = true;
 	return fd < 0 ? -errno : writer_open(fd, &store->writer);
 }
 
+/* Each file starts with a key, so one that its key could fill would be followed by no end of them.
+ */
 static bool store_file_is_full(const struct store *store)
 {
-	return store->directory && store->writer &&
-	       (writer_size(store->writer) >= store_file_limit(store) ||
-		store->now_us - store->opened_us >=
-			MAX(MIN(store->options.max_age_us / FILES_PER_LIMIT, FILE_US_MAX),
-			    USEC_PER_SEC));
+	u64 limit = store_file_limit(store);
+
+	if (!store->directory || !store->writer || (store->snapshot.first && store->snapshot.open))
+		return false;
+	return writer_size(store->writer) >= MAX(limit, store->head_size + limit / 2) ||
+	       store->now_us - store->opened_us >=
+		       MAX(MIN(store->options.max_age_us / FILES_PER_LIMIT, FILE_US_MAX),
+			   USEC_PER_SEC);
+}
+
+/* A snapshot gets half of a file. Its pages have chunks of their own, by which they are weighed. */
+static int store_put_pages(struct store *store, const struct ev_lru_pages *ev)
+{
+	u64 before;
+	int err;
+
+	if (store->snapshot.bytes >= store_file_limit(store) / 2) {
+		store->snapshot.left_out += event_lru_page_count(ev);
+		return 0;
+	}
+	/* The writer keeps its first error. */
+	writer_flush(store->writer);
+	before = writer_size(store->writer);
+	writer_put(store->writer, &ev->h);
+	err = writer_flush(store->writer);
+	store->snapshot.bytes += writer_size(store->writer) - before;
+	return err;
+}
+
+static int store_end_list(struct store *store, struct ev_lru_end end)
+{
+	int err;
+
+	end.h.len = sizeof(end);
+	end.missed = MIN(end.missed + store->snapshot.left_out, UNKNOWN32 - 1);
+	store->snapshot.left_out = 0;
+	store->snapshot.open = false;
+	err = writer_put(store->writer, &end.h);
+	if (err || !store->snapshot.first)
+		return err;
+	err = writer_flush(store->writer);
+	store->head_size = writer_size(store->writer);
+	return err;
+}
+
+static int store_write(struct store *store, const struct ev_header *ev)
+{
+	if (store->directory && ev->type == EV_LRU_PAGES)
+		return store_put_pages(store, (const void *)ev);
+	if (store->directory && ev->type == EV_LRU_END)
+		return store_end_list(store, *(const struct ev_lru_end *)ev);
+	store->snapshot.open |= ev->type == EV_LRU_BEGIN;
+	return writer_put(store->writer, ev);
 }
 
 int store_put(struct store *store, const struct ev_header *ev)
@@ -263,12 +325,14 @@ int store_put(struct store *store, const struct ev_header *ev)
 	int err = 0;
 
 	store->now_us = ev->ts_us;
-	if (ev->type == EV_KEY)
+	if (ev->type == EV_KEY) {
 		store->epoch_us = ((const struct ev_key *)ev)->epoch_us;
+		store->snapshot = (struct snapshot){ 0 };
+	}
 	if (!store->writer || (ev->type == EV_KEY && store_file_is_full(store)))
 		err = store_start_file(store);
 	if (!err)
-		err = writer_put(store->writer, ev);
+		err = store_write(store, ev);
 	if (!err && writer_size(store->writer) != store->checked_size) {
 		store->checked_size = writer_size(store->writer);
 		err = store_check_disk(store);

@@ -13,6 +13,8 @@
 /* A judgement: a crash loses no more than this, and a chunk still has enough to compress. */
 #define FLUSH_US    (500 * USEC_PER_MSEC)
 #define FLUSH_BYTES (CHUNK_RAW_MAX / 4)
+/* A chunk's fixed cost is that of ten idle seconds, and to lose these is to lose nothing. */
+#define IDLE_FLUSH_US (5 * USEC_PER_SEC)
 /* Higher levels cost twice the time for a tenth of the size, on the thread that drains. */
 #define ZLIB_LEVEL 2
 
@@ -21,6 +23,9 @@ struct writer {
 	int err;
 	u64 size;
 	u64 epoch_us;
+	bool news; /* the chunk holds more than costs and unchanged counters */
+	u64 news_us;
+	struct ev_values counters; /* the last */
 	struct codec codec;
 	struct {
 		struct chunk_header header;
@@ -37,13 +42,13 @@ static int writer_write(struct writer *writer, const void *data, size_t len)
 	return writer->err;
 }
 
-static void writer_flush(struct writer *writer)
+int writer_flush(struct writer *writer)
 {
 	struct chunk_header *header = &writer->chunk.header;
 	uLongf packed_len = sizeof(writer->chunk.packed);
 
 	if (!header->events)
-		return;
+		return writer->err;
 	if (compress2(writer->chunk.packed, &packed_len, writer->raw, writer->codec.at, ZLIB_LEVEL))
 		writer->err = -ENOMEM;
 	memcpy(header->magic, CHUNK_MAGIC, sizeof(header->magic));
@@ -55,6 +60,8 @@ static void writer_flush(struct writer *writer)
 	writer_write(writer, &writer->chunk, sizeof(*header) + packed_len);
 	*header = (struct chunk_header){ 0 };
 	writer->codec = (struct codec){ .data = writer->raw };
+	writer->news = false;
+	return writer->err;
 }
 
 int writer_open(int fd, struct writer **out)
@@ -70,6 +77,28 @@ int writer_open(int fd, struct writer **out)
 	return 0;
 }
 
+/* Notes @ev, and says whether the chunk that it is in has waited long enough. */
+static bool writer_is_due(struct writer *writer, const struct ev_header *ev)
+{
+	const struct ev_values *counters = (const void *)ev;
+	bool news = ev->type != EV_COST, new_second = false;
+
+	if (ev->type == EV_COUNTERS) {
+		news = memcmp(counters->value, writer->counters.value, sizeof(counters->value)) !=
+		       0;
+		new_second = ev->ts_us / USEC_PER_SEC != writer->counters.h.ts_us / USEC_PER_SEC;
+		writer->counters = *counters;
+	}
+	if (news && !writer->news) {
+		writer->news = true;
+		writer->news_us = ev->ts_us;
+	}
+	/* After a second's first counters, a quiet stream has nothing until the next second's. */
+	if (writer->news)
+		return new_second || ev->ts_us - writer->news_us >= FLUSH_US;
+	return ev->ts_us - writer->chunk.header.first_us >= IDLE_FLUSH_US;
+}
+
 int writer_put(struct writer *writer, const struct ev_header *ev)
 {
 	struct chunk_header *header = &writer->chunk.header;
@@ -83,8 +112,7 @@ int writer_put(struct writer *writer, const struct ev_header *ev)
 		header->first_us = ev->ts_us;
 	header->last_us = ev->ts_us;
 	codec_encode(&writer->codec, ev);
-	if (writer->codec.at >= FLUSH_BYTES || ev->ts_us - header->first_us >= FLUSH_US ||
-	    ev->type == EV_END)
+	if (writer_is_due(writer, ev) || writer->codec.at >= FLUSH_BYTES || ev->type == EV_END)
 		writer_flush(writer);
 	return writer->err;
 }

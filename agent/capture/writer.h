@@ -8,8 +8,10 @@ struct writer;
 
 /* These return a negative errno and print nothing. The writer takes over @fd. */
 int writer_open(int fd, struct writer **writer);
-/* A chunk reaches the file at least twice a second of the stream's time. */
+/* @ev reaches the file within a second of the stream's time, unless it only marks time. */
 int writer_put(struct writer *writer, const struct ev_header *ev);
+/* Ends the chunk here. */
+int writer_flush(struct writer *writer);
 /* Of the file, in bytes. */
 u64 writer_size(const struct writer *writer);
 /* Writes the last chunk, closes the file and frees @writer. */

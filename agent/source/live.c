@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "source/attach.h"
+#include "source/key_pace.h"
 #include "source/live.h"
 #include "target/discover/identify.h"
 #include "util/log.h"
@@ -14,20 +15,26 @@
 /* A tenth of the shortest wait that counts as a stall. */
 #define TICK_US (50 * USEC_PER_MSEC)
 
-/* A key costs a snapshot of the list, so a large pool gets fewer. */
-#define KEY_PERIOD_US	       (60 * USEC_PER_SEC)
-#define KEY_PERIOD_US_PER_PAGE 400
-#define KEY_GAP_US	       (500 * USEC_PER_MSEC)
-#define KEY_GAP_US_PER_PAGE    20
-
 struct live {
 	struct source source;
 	struct live_options options;
 	struct feed_host host;
-	u64 tick_us, key_us;
+	struct sink tap;	 /* sees the stream on its way out */
+	const struct sink *sink; /* of the present poll */
+	struct key_pace pace;
+	u64 next_tick;
 	struct ev_coverage coverage; /* as last sent */
 	bool key_requested, stopping, stopped, ended;
 };
+
+static int live_put(void *ctx, const struct ev_header *ev)
+{
+	struct live *live = ctx;
+
+	key_pace_put(&live->pace, ev);
+	live->host.pool_pages = live->pace.pages;
+	return live->sink->put(live->sink->ctx, ev);
+}
 
 static u32 live_cover(const struct live *live)
 {
@@ -68,7 +75,6 @@ static void live_send_key(struct live *live, u64 ts_us)
 	struct ev_key key = { EV_HEADER(EV_KEY, ev_key), live->options.origin.epoch_us };
 
 	key.h.ts_us = ts_us;
-	live->key_us = clock_now_us();
 	live->host.want_key = false;
 	live->key_requested = false;
 	feed_emit(&live->host, &key.h);
@@ -81,14 +87,10 @@ static void live_send_key(struct live *live, u64 ts_us)
 
 static bool live_key_due(const struct live *live, u64 now_us)
 {
-	u64 since_us = now_us - live->key_us;
-
-	/* What comes on needs a key, so that its readers have a list to start from. */
-	if (live->key_requested || live_cover(live) & ~live->coverage.active)
+	/* The model needs a list to start from. Probes that come and go do not. */
+	if (live->key_requested || live_cover(live) & ~live->coverage.active & COVER_ACCESSES)
 		return true;
-	if (live->host.want_key)
-		return since_us >= MAX(KEY_GAP_US, KEY_GAP_US_PER_PAGE * live->host.pool_pages);
-	return since_us >= MAX(KEY_PERIOD_US, KEY_PERIOD_US_PER_PAGE * live->host.pool_pages);
+	return key_pace_due(&live->pace, now_us - live->host.intake.start_us, live->host.want_key);
 }
 
 static void live_start(struct live *live)
@@ -127,12 +129,14 @@ static void live_end(struct live *live, enum end_reason reason)
 static void live_step(struct live *live)
 {
 	const struct process *process = &live->host.target->process;
-	u64 now_us;
+	u64 now_us, tick;
 
 	feeds_call(&live->host, drain);
 	now_us = clock_now_us();
-	if (now_us - live->tick_us >= TICK_US) {
-		live->tick_us = now_us;
+	/* By the stream's time, so that a tick closely follows each of its seconds. */
+	tick = (now_us - live->host.intake.start_us) / TICK_US;
+	if (tick >= live->next_tick) {
+		live->next_tick = tick + 1;
 		if (!process_alive(process)) {
 			log_info("the server (pid %d) has exited", process->pid);
 			live_end(live, END_SERVER_EXITED);
@@ -153,7 +157,7 @@ static int live_poll(struct source *source, const struct sink *sink, int timeout
 
 	if (live->ended)
 		return 0;
-	live->host.intake.sink = sink;
+	live->sink = sink;
 	if (!live->host.intake.key) {
 		live_start(live);
 	} else if (!live->stopping) {
@@ -208,6 +212,8 @@ int live_open(const struct live_options *options, struct source **source)
 
 	live->source.ops = &live_ops;
 	live->options = *options;
+	live->tap = (struct sink){ live_put, live };
+	live->host.intake.sink = &live->tap;
 	live->host.intake.keep_literals = options->keep_literals;
 	host->options = &live->options;
 	host->want_accesses = options->accesses;

@@ -28,6 +28,7 @@ struct replay {
 	u64 chunk_epoch_us; /* of the recording being read */
 	u64 now_us, to_us;
 	bool recording; /* events came since the last EV_END */
+	bool dated;	/* the stream has had a key */
 	bool ended;
 	struct codec codec;
 	union event_buffer event;
@@ -106,12 +107,12 @@ static int replay_find_end(struct replay *replay, u64 *end_us)
 	return err;
 }
 
-/* Leaves the reader at the last key that is not after @from_us. */
+/* Leaves the reader at the last key that is not after @from_us; if damaged, at the one before. */
 static int replay_seek(struct replay *replay, u64 from_us)
 {
-	struct chunk chunk;
+	struct chunk chunk, key = { 0 };
 	size_t part = 0;
-	u64 offset;
+	u64 offset, earlier;
 	int err;
 
 	while (part + 1 < replay->part_count && from_us &&
@@ -121,14 +122,35 @@ static int replay_seek(struct replay *replay, u64 from_us)
 		replay->bytes_total += replay->parts[i].size;
 	replay->next_part = part + 1;
 	err = replay_open_part(replay, replay->parts[part].path);
-	offset = replay->reader.offset;
+	offset = earlier = replay->reader.offset;
 	while (!err && from_us && reader_next(&replay->reader, &chunk) &&
 	       replay_time(replay, chunk.header.epoch_us + chunk.header.first_us) <= from_us) {
-		if (chunk.header.flags & CHUNK_F_KEY)
+		if (chunk.header.flags & CHUNK_F_KEY) {
+			key = chunk;
+			earlier = offset;
 			offset = chunk.offset - sizeof(chunk.header);
+		}
 	}
+	if (key.offset && !reader_unpack(&replay->reader, &key, replay->raw, &replay->codec))
+		offset = earlier;
 	replay->reader.offset = offset;
 	return err;
+}
+
+/* Only a key tells readers the date, so one stands in where damage took the stream's first. */
+static int replay_date(struct replay *replay, const struct sink *sink, const struct chunk *chunk)
+{
+	struct ev_key key = { EV_HEADER(EV_KEY, ev_key), replay->epoch_us };
+
+	if (replay->dated)
+		return 0;
+	replay->dated = true;
+	replay->now_us = MIN(replay_time(replay, chunk->header.epoch_us + chunk->header.first_us),
+			     replay->to_us);
+	key.h.ts_us = replay->now_us;
+	replay->recording = true;
+	replay->chunk_epoch_us = chunk->header.epoch_us;
+	return sink->put(sink->ctx, &key.h);
 }
 
 static int replay_lose(struct replay *replay, const struct sink *sink, u8 flags, u64 count)
@@ -166,7 +188,10 @@ static int replay_chunk(struct replay *replay, const struct sink *sink, const st
 	if (chunk->header.epoch_us != replay->chunk_epoch_us)
 		err = replay_break_off(replay, sink);
 	replay->chunk_epoch_us = chunk->header.epoch_us;
-	reader_unpack(&replay->reader, chunk, replay->raw, &replay->codec);
+	if (!reader_unpack(&replay->reader, chunk, replay->raw, &replay->codec) ||
+	    !(chunk->header.flags & CHUNK_F_KEY))
+		err = err ? err : replay_date(replay, sink, chunk);
+	replay->dated = true;
 	for (; !err && codec_decode(&replay->codec, &replay->event) > 0; count++) {
 		ev->ts_us = MAX(replay_time(replay, chunk->header.epoch_us + ev->ts_us),
 				replay->now_us);
@@ -194,7 +219,9 @@ static int replay_poll(struct source *source, const struct sink *sink, int timeo
 	if (replay->ended)
 		return 0;
 	found = reader_next(&replay->reader, &chunk);
-	if (chunk.skipped)
+	if (found && chunk.skipped)
+		err = replay_date(replay, sink, &chunk);
+	if (!err && chunk.skipped)
 		err = replay_lose(replay, sink, LOST_F_DAMAGE, UNKNOWN64);
 	if (err)
 		return err;

@@ -40,8 +40,13 @@ static int cost_open(struct feed_host *host, void *data)
 static void cost_tick(struct feed_host *host, void *data, u64 now_us)
 {
 	struct ev_cost *before = data, now, cost;
+	u64 start_us = host->intake.start_us;
 
-	if (now_us < before->span_us + USEC_PER_SEC)
+	/* With the counters, at each second of the stream; too short a span would be mostly noise.
+	 */
+	if (now_us < before->span_us + USEC_PER_SEC / 2 ||
+	    (now_us - start_us) / USEC_PER_SEC ==
+		    (before->span_us - MIN(start_us, before->span_us)) / USEC_PER_SEC)
 		return;
 	cost = now = cost_totals(host);
 	cost.span_us -= before->span_us;

@@ -1,16 +1,32 @@
 /* The server's counters and settings, read from its memory. */
 #include <string.h>
+#include <sys/uio.h>
 
 #include "source/feed.h"
 #include "target/discover/host.h"
 #include "util/clock.h"
 
-/* Every second tick, whichever way the ticks jitter. */
-#define SAMPLE_US (90 * USEC_PER_MSEC)
+/* How soon the first read after a quiet time shows, and the pace of the counters from then on. */
+#define SAMPLE_US (100 * USEC_PER_MSEC)
+/* The pace holds for this long after the last change, while other feeds compare their counts. */
+#define SETTLE_US USEC_PER_SEC
+
+/* While none of these moves, no page comes or goes, and once a second is enough. */
+static const enum counter traffic[] = { CTR_PAGES_READ, CTR_PAGES_CREATED, CTR_EVICTIONS };
+
+#define GLANCE_FIELDS (POOL_INSTANCES_MAX * ARRAY_SIZE(traffic) + SET_COUNT)
+
+/* The low words of those counters and of the settings, which one system call reads. */
+struct glance {
+	struct iovec fields[GLANCE_FIELDS];
+	size_t count, bytes;
+	u8 seen[GLANCE_FIELDS * sizeof(u64)];
+};
 
 struct counter_state {
-	struct ev_values settings; /* as last sent */
-	u64 sampled_us;
+	struct ev_values settings, counters; /* as last sent */
+	struct glance glance;
+	u64 sampled_us, looked_us, busy_until_us;
 	bool solid_state;
 	/* Each instance's eviction clock, carried past 32 bits. */
 	u64 evictions[POOL_INSTANCES_MAX];
@@ -43,7 +59,7 @@ static void counter_send_settings(struct feed_host *host, struct counter_state *
 	feed_emit(host, &now.h);
 }
 
-static void counter_send(struct feed_host *host, struct counter_state *state, u64 ts_us)
+static struct ev_values counter_read(struct feed_host *host, struct counter_state *state)
 {
 	struct ev_values sum = values_unknown(EV_COUNTERS);
 
@@ -61,37 +77,120 @@ static void counter_send(struct feed_host *host, struct counter_state *state, u6
 				sum.value[i] += instance.counter[i];
 		}
 	}
-	sum.h.ts_us = state->sampled_us = ts_us;
-	feed_emit(host, &sum.h);
+	return sum;
+}
+
+static bool counter_moved(const struct ev_values *before, const struct ev_values *now)
+{
+	for (size_t i = 0; before->h.len && i < ARRAY_SIZE(traffic); i++) {
+		if (before->value[traffic[i]] != now->value[traffic[i]])
+			return true;
+	}
+	return false;
+}
+
+static void counter_send(struct feed_host *host, struct counter_state *state, struct ev_values now,
+			 u64 ts_us)
+{
+	if (counter_moved(&state->counters, &now))
+		state->busy_until_us = MAX(ts_us, state->looked_us) + SETTLE_US;
+	now.h.ts_us = ts_us;
+	state->sampled_us = MAX(ts_us, state->sampled_us);
+	state->counters = now;
+	feed_emit(host, &now.h);
+}
+
+static void glance_add(struct glance *glance, u64 address, size_t width)
+{
+	width = MIN(width, sizeof(u64));
+	/* NOLINTNEXTLINE(performance-no-int-to-ptr): an address in the server */
+	glance->fields[glance->count++] = (struct iovec){ (void *)address, width };
+	glance->bytes += width;
+}
+
+static void glance_init(struct glance *glance, const struct pool_layout *pool)
+{
+	for (u32 n = 0; n < MIN(pool->instances, POOL_INSTANCES_MAX); n++) {
+		for (size_t i = 0; i < ARRAY_SIZE(traffic); i++) {
+			if (pool->counter[traffic[i]])
+				glance_add(glance,
+					   pool->base + n * pool->stride +
+						   pool->counter[traffic[i]],
+					   sizeof(u32));
+		}
+	}
+	for (int i = 0; i < SET_COUNT; i++) {
+		if (pool->setting[i].address)
+			glance_add(glance, pool->setting[i].address, pool->setting[i].width);
+	}
+}
+
+/* False only if all is known to be as at the last glance. */
+static bool glance_differs(struct glance *glance, pid_t pid)
+{
+	u8 now[sizeof(glance->seen)];
+	struct iovec local = { now, glance->bytes };
+
+	if (process_vm_readv(pid, &local, 1, glance->fields, glance->count, 0) !=
+	    (ssize_t)glance->bytes)
+		return true;
+	if (!memcmp(now, glance->seen, glance->bytes))
+		return false;
+	memcpy(glance->seen, now, glance->bytes);
+	return true;
 }
 
 static int counter_open(struct feed_host *host, void *data)
 {
-	((struct counter_state *)data)->solid_state = host_is_solid_state(&host->target->process);
+	struct counter_state *state = data;
+
+	state->solid_state = host_is_solid_state(&host->target->process);
+	glance_init(&state->glance, &host->layout.pool);
 	return 1;
 }
 
 static void counter_restate(struct feed_host *host, void *data)
 {
-	counter_send_settings(host, data, true);
+	struct counter_state *state = data;
+
+	counter_send_settings(host, state, true);
 	/* A ring from the server's start holds reads that the counters have already counted. */
-	if (!host->options->ring_fd || ((struct counter_state *)data)->sampled_us)
-		counter_send(host, data, 0);
+	if (!host->options->ring_fd || state->sampled_us)
+		counter_send(host, state, counter_read(host, state), 0);
+}
+
+/* Whether the stream's time has passed a multiple of @period_us since @before_us. */
+static bool counter_crossed(const struct feed_host *host, u64 before_us, u64 now_us, u64 period_us)
+{
+	u64 start_us = host->intake.start_us;
+
+	return before_us < start_us ||
+	       (before_us - start_us) / period_us != (now_us - start_us) / period_us;
 }
 
 static void counter_tick(struct feed_host *host, void *data, u64 now_us)
 {
 	struct counter_state *state = data;
+	struct ev_values now;
+	bool due;
 
-	if (now_us - state->sampled_us < SAMPLE_US)
+	if (!counter_crossed(host, state->looked_us, now_us, SAMPLE_US))
+		return;
+	state->looked_us = now_us;
+	/* Readers end an interval at the first counters of each second. */
+	due = now_us <= state->busy_until_us ||
+	      counter_crossed(host, state->sampled_us, now_us, USEC_PER_SEC);
+	if (!glance_differs(&state->glance, host->target->process.pid) && !due)
 		return;
 	counter_send_settings(host, state, false);
-	counter_send(host, state, now_us);
+	now = counter_read(host, state);
+	if (due || counter_moved(&state->counters, &now))
+		counter_send(host, state, now, now_us);
 }
 
 static void counter_finish(struct feed_host *host, void *data)
 {
-	counter_send(host, data, clock_now_us());
+	counter_send(host, data, counter_read(host, data), clock_now_us());
 }
 
 const struct feed_ops counter_feed = {
