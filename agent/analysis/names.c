@@ -11,7 +11,7 @@
 struct thread {
 	u32 tid;
 	u32 key;
-	u64 statement;
+	struct statement *statement; /* which is forgotten no sooner than the thread */
 };
 
 static u64 statement_key(u64 connection_id, u32 tid)
@@ -43,18 +43,20 @@ static struct statement *names_bind(struct names *names, u32 tid, u64 connection
 				    enum thread_kind kind, const char *text)
 {
 	u64 key = statement_key(connection_id, tid);
-	struct statement *statement = map_get(&names->statements, key);
 	struct thread *thread = map_get(&names->threads, tid);
+	struct statement *statement = thread && thread->statement->map_key == key
+					      ? thread->statement
+					      : map_get(&names->statements, key);
 
 	if (!thread) {
 		thread = mem_zalloc(sizeof(*thread));
 		map_put(&names->threads, tid, thread);
 	}
-	*thread = (struct thread){ tid, names->key, key };
 	if (!statement) {
 		statement = mem_zalloc(sizeof(*statement));
 		map_put(&names->statements, key, statement);
 	}
+	*thread = (struct thread){ tid, names->key, statement };
 	if (!statement->text || strcmp(statement->text, text) != 0 || statement->kind != kind) {
 		free(statement->text);
 		*statement =
@@ -83,11 +85,10 @@ static void names_forget(struct names *names)
 	struct thread *thread;
 
 	map_for_each(thread, &names->threads) {
-		statement = map_get(&names->statements, thread->statement);
 		if (thread->key != names->key)
 			free(map_remove(&names->threads, thread->tid));
-		else if (statement)
-			statement->key = names->key;
+		else
+			thread->statement->key = names->key;
 	}
 	map_for_each(statement, &names->statements) {
 		if (statement->key != names->key)
@@ -105,6 +106,8 @@ void names_put(struct names *names, const struct ev_header *ev)
 		names_forget(names);
 	else if (ev->type == EV_SPACE)
 		tables_put(names, (const void *)ev);
+	else if (ev->type == EV_COUNTERS)
+		tables_sweep(names);
 	else if (ev->type == EV_STATEMENT)
 		names_bind(names, ev->tid, statement->connection_id, statement->query_id,
 			   statement->kind, statement->text);
@@ -130,7 +133,7 @@ struct statement *names_statement(struct names *names, u32 tid)
 		return names->last;
 	thread = map_get(&names->threads, tid);
 	names->last_tid = tid;
-	names->last = thread ? map_get(&names->statements, thread->statement) : NULL;
+	names->last = thread ? thread->statement : NULL;
 	return names->last ? names->last
 			   : names_bind(names, tid, UNKNOWN64, UNKNOWN64, THREAD_UNKNOWN, "");
 }

@@ -51,9 +51,11 @@ struct space {
 };
 
 struct names {
-	struct map threads;    /* by id: the key of its statement */
+	struct map threads;    /* by id: its statement */
 	struct map statements; /* by connection, or by thread where it has none */
 	struct map shapes, spaces, strings;
+	size_t strings_kept; /* by the last sweep */
+	bool keep_tables;    /* forget none, however many: for a stream that has an end */
 	struct shape **shape_list;
 	size_t shape_count;
 	u32 serial, key;
@@ -62,7 +64,7 @@ struct names {
 	struct statement *last;
 };
 
-/* Takes EV_KEY, EV_STATEMENT and EV_SPACE. */
+/* Takes EV_KEY, EV_STATEMENT and EV_SPACE, and tidies up at EV_COUNTERS. */
 void names_put(struct names *names, const struct ev_header *ev);
 void names_free(struct names *names);
 
@@ -76,11 +78,15 @@ size_t shapes_by_reads(const struct names *names, const struct shape ***shapes);
 
 /* tables.c */
 void tables_put(struct names *names, const struct ev_space *ev);
-/* NULL if it was never named. */
+/* Frees the strings that nobody holds, once there may be enough of them. */
+void tables_sweep(struct names *names);
+/* NULL if it was never named, or too long ago. It lasts until the next names_put. */
 const struct space *names_space(const struct names *names, u32 space);
-/* db.table, or "tablespace N" if it was never named. */
+/* db.table, or "tablespace N": the pointer that names_intern gives, until the next names_put. */
 const char *names_table(struct names *names, u32 space);
-/* A copy that lasts as long as the names, and is the same for the same text. */
+/* A copy that is the same for the same text. It lasts until it is released, or the names go. */
 const char *names_intern(struct names *names, const char *text);
+/* Undoes one names_intern, on any thread. @text may be NULL. */
+void names_release(const char *text);
 
 #endif

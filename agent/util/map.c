@@ -10,11 +10,30 @@ struct map_entry {
 	char key[];
 };
 
-static struct map_entry *map_find(const struct map *map, const void *key, size_t len)
+/* Most keys are numbers, for which uthash's own function is several times the rest of a lookup. */
+static inline unsigned int map_hash(const void *key, size_t len)
 {
+	unsigned int hash;
+	u64 number;
+
+	if (len != sizeof(number)) {
+		HASH_VALUE(key, len, hash);
+		return hash;
+	}
+	/* The first half of MurmurHash3's finalizer: every bit of the key reaches the low ones. */
+	memcpy(&number, key, sizeof(number));
+	number = (number ^ number >> 33) * 0xff51afd7ed558ccdULL;
+	return number ^ number >> 33;
+}
+
+/* Inlined, so that a number is hashed and compared without a call. */
+static inline __attribute__((always_inline)) struct map_entry *map_find(const struct map *map,
+									const void *key, size_t len)
+{
+	unsigned int hash = map_hash(key, len);
 	struct map_entry *entry;
 
-	HASH_FIND(hh, map->entries, key, len, entry);
+	HASH_FIND_BYHASHVALUE(hh, map->entries, key, len, hash, entry);
 	return entry;
 }
 
@@ -31,9 +50,11 @@ void *map_put_bytes(struct map *map, const void *key, size_t len, void *value)
 	void *old;
 
 	if (!entry) {
+		unsigned int hash = map_hash(key, len);
+
 		entry = mem_zalloc(sizeof(*entry) + len);
 		memcpy(entry->key, key, len);
-		HASH_ADD_KEYPTR(hh, map->entries, entry->key, len, entry);
+		HASH_ADD_KEYPTR_BYHASHVALUE(hh, map->entries, entry->key, len, hash, entry);
 	}
 	old = entry->value;
 	entry->value = value;
@@ -55,7 +76,9 @@ void *map_remove_bytes(struct map *map, const void *key, size_t len)
 
 void *map_get(const struct map *map, u64 key)
 {
-	return map_get_bytes(map, &key, sizeof(key));
+	struct map_entry *entry = map_find(map, &key, sizeof(key));
+
+	return entry ? entry->value : NULL;
 }
 
 void *map_put(struct map *map, u64 key, void *value)

@@ -38,7 +38,13 @@ static void maker_seat_tables(struct frame_maker *maker, struct analysis *analys
 		seats[FRAME_TABLES] =
 			(struct residents){ "others", seats[FRAME_TABLES].young + tables[i].young,
 					    seats[FRAME_TABLES].old + tables[i].old };
-	memcpy(maker->tables, seats, sizeof(seats));
+	for (size_t seat = 0; seat <= FRAME_TABLES; seat++) {
+		names_release(maker->tables[seat].table);
+		maker->tables[seat] = seats[seat];
+		if (seats[seat].table)
+			maker->tables[seat].table =
+				names_intern(&analysis->names, seats[seat].table);
+	}
 	free(tables);
 }
 
@@ -184,11 +190,11 @@ static void frame_add_pool_rows(struct frame *frame, struct analysis *analysis)
 
 		map_for_each(victim, &scan->victims) {
 			if (rows < FRAME_ROWS)
-				frame->evictions[rows++] =
-					(struct eviction_row){ frame_statement(names, scan->text,
-									       THREAD_CLIENT),
-							       names_table(names, victim->space),
-							       scan->connection_id, victim->pages };
+				frame->evictions[rows++] = (struct eviction_row){
+					frame_statement(names, scan->text, THREAD_CLIENT),
+					names_intern(names, names_table(names, victim->space)),
+					scan->connection_id, victim->pages
+				};
 		}
 	}
 }
@@ -236,6 +242,10 @@ struct frame *frame_make(struct frame_maker *maker, struct analysis *analysis,
 	maker_draw_strips(maker, analysis);
 	memcpy(frame->strips, maker->strips, sizeof(frame->strips));
 	memcpy(frame->tables, maker->tables, sizeof(frame->tables));
+	for (size_t seat = 0; seat <= FRAME_TABLES; seat++) {
+		if (frame->tables[seat].table)
+			names_intern(&analysis->names, frame->tables[seat].table);
+	}
 	frame_add_stalls(frame, analysis);
 	frame_add_pool_rows(frame, analysis);
 	frame_add_headline(frame, analysis);
@@ -244,6 +254,20 @@ struct frame *frame_make(struct frame_maker *maker, struct analysis *analysis,
 
 void frame_free(struct frame *frame)
 {
+	for (size_t i = 0; i <= FRAME_TABLES; i++)
+		names_release(frame->tables[i].table);
+	for (size_t i = 0; i < FRAME_ROWS; i++) {
+		names_release(frame->readers[i].statement);
+		names_release(frame->evictions[i].statement);
+		names_release(frame->evictions[i].victim);
+	}
+	for (size_t i = 0; i < frame->stall_count; i++) {
+		names_release(frame->stalls[i].statement);
+		names_release(frame->stalls[i].peer);
+		names_release(frame->stalls[i].holding);
+	}
+	names_release(frame->server);
+	names_release(frame->mark);
 	free(frame->headline);
 	free(frame->stalls);
 	free(frame);

@@ -1,4 +1,5 @@
-/* One second of the dashboard. It never changes, and its strings last as long as the analysis. */
+/* One second of the dashboard. It never changes, and holds its strings among the analysis's names.
+ */
 #ifndef VIEW_TOP_FRAME_H
 #define VIEW_TOP_FRAME_H
 
@@ -72,7 +73,8 @@ struct frame_maker {
 	u64 changes;
 };
 
-/* The frame of an interval that has just ended. The caller frees it with frame_free. */
+/* The frame of an interval that has just ended. Any thread may free it, before the analysis goes.
+ */
 struct frame *frame_make(struct frame_maker *maker, struct analysis *analysis,
 			 const struct interval *interval);
 void frame_free(struct frame *frame);
