@@ -29,6 +29,31 @@
 #define TCP_CLOSE	7
 #define TCP_CLOSE_WAIT	8
 
+#define PF_IO_WORKER 0x10
+
+/* Of io_uring's interface, whose header clashes with the BPF target's on some systems. */
+#define URING_SETUP_SQE128 (1U << 10)
+#define URING_SQE_BYTES	   64
+#define URING_FIXED_FILE   1
+#define URING_OP_READV	   1
+#define URING_OP_READ	   22
+
+/* How a submission begins. */
+struct uring_request {
+	u8 opcode;
+	u8 flags;
+	u16 priority;
+	u32 fd;
+	u64 offset;
+	u64 address;
+	u32 len;
+};
+
+enum iter_type {
+	ITER_UBUF,
+	ITER_IOVEC,
+};
+
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 
 struct upid {
@@ -40,14 +65,52 @@ struct pid {
 	struct upid numbers[1];
 };
 
+struct super_block {
+	u32 s_dev;
+};
+
 struct inode {
 	unsigned short i_mode;
+	struct super_block *i_sb;
 	unsigned long i_ino;
+	u32 i_generation;
 };
 
 struct file {
 	struct inode *f_inode;
 	void *private_data;
+};
+
+struct kiocb {
+	struct file *ki_filp;
+	long long ki_pos;
+	void (*ki_complete)(struct kiocb *request, long result);
+};
+
+struct iov_iter {
+	u8 iter_type;
+	bool data_source;
+	void *ubuf;
+	unsigned long count;
+};
+
+struct io_uring {
+	u32 tail;
+};
+
+struct io_rings {
+	struct io_uring sq;
+};
+
+struct io_uring_sqe;
+
+struct io_ring_ctx {
+	unsigned int flags;
+	struct io_rings *rings;
+	u32 *sq_array;
+	struct io_uring_sqe *sq_sqes;
+	unsigned int cached_sq_head;
+	unsigned int sq_entries;
 };
 
 struct fdtable {
@@ -70,6 +133,7 @@ struct sched_entity {
 };
 
 struct task_struct {
+	unsigned int flags;
 	int tgid;
 	struct task_struct *group_leader;
 	struct pid *thread_pid;

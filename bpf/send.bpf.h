@@ -170,9 +170,8 @@ int BPF_PROG(on_send, struct sock *sk, int result)
 SEC("tp_btf/sys_exit")
 int BPF_PROG(on_syscall, void *registers, long result)
 {
-	struct task_struct *task = (void *)bpf_get_current_task();
-	struct file *file, **files;
-	u64 call, fd;
+	struct file *file;
+	u64 call;
 
 	if (!current_is_server())
 		return 0;
@@ -180,11 +179,7 @@ int BPF_PROG(on_syscall, void *registers, long result)
 	if (call != __NR_sendto && call != __NR_sendmsg && call != __NR_write &&
 	    call != __NR_writev)
 		return 0;
-	fd = arch_syscall_first_argument(registers);
-	if ((u32)fd >= BPF_CORE_READ(task, files, fdt, max_fds))
-		return 0;
-	files = BPF_CORE_READ(task, files, fdt, fd);
-	bpf_probe_read_kernel(&file, sizeof(void *), files + (u32)fd);
+	file = current_file(arch_syscall_argument(registers, 0));
 	if ((BPF_CORE_READ(file, f_inode, i_mode) & S_IFMT) == S_IFSOCK)
 		send_on(BPF_CORE_READ(file, private_data), result);
 	return 0;

@@ -55,15 +55,33 @@ static __always_inline bool current_is_server(void)
 	return bpf_get_current_pid_tgid() >> 32 == config.tgid;
 }
 
-/* MySQL scans for COUNT(*) on threads of its own, named ib_par_rd, which serve the statement that
- * started them. */
-static __always_inline void current_inherit(struct current *current)
+/* The file that this thread has open as @fd, or NULL. */
+static __always_inline struct file *current_file(u32 fd)
 {
-	const struct thread_state *state = current->state;
+	struct task_struct *task = (void *)bpf_get_current_task();
+	struct fdtable *table = BPF_CORE_READ(task, files, fdt);
+	struct file *file = NULL;
+
+	if (fd < BPF_CORE_READ(table, max_fds))
+		bpf_probe_read_kernel(&file, sizeof(void *), BPF_CORE_READ(table, fd) + fd);
+	return file;
+}
+
+/* MySQL scans for COUNT(*) on threads of its own, named ib_par_rd. */
+static __always_inline bool current_is_parallel_reader(void)
+{
 	char name[8];
 
 	bpf_get_current_comm(name, sizeof(name));
-	if (name[3] != 'p' || name[4] != 'a' || name[5] != 'r' ||
+	return name[3] == 'p' && name[4] == 'a' && name[5] == 'r';
+}
+
+/* Those serve the statement that started them. */
+static __always_inline void current_inherit(struct current *current)
+{
+	const struct thread_state *state = current->state;
+
+	if (!current_is_parallel_reader() ||
 	    user_word(state->parent_thd + config.thd.query_id) != state->parent_query_id)
 		return;
 	current->thd = state->parent_thd;

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <libaio.h>
 #include <liburing.h>
+#include <stdio.h>
 #include <sys/socket.h>
 #include <sys/uio.h>
 #include <unistd.h>
@@ -33,7 +34,7 @@ ssize_t __recv_chk(int fd, void *buf, size_t len, size_t room, int flags);
 #define FOR_EACH_HOOK(X) \
 	X(send) X(sendto) X(sendmsg) X(write) X(writev) X(recv) X(__recv_chk) X(read) X(__read_chk) \
 	X(poll) X(__poll_chk) X(ppoll) X(__ppoll_chk) X(pread) X(pread64) X(__pread_chk) \
-	X(__pread64_chk) X(io_submit) X(io_uring_submit)
+	X(__pread64_chk) X(io_submit) X(io_uring_submit) X(close) X(fclose) X(dup2) X(dup3)
 #define DECLARE(name) __typeof__(name) *(name);
 #define RESOLVE(name) real.name = dlsym(RTLD_NEXT, #name);
 
@@ -132,11 +133,10 @@ static inline ssize_t client_received(ssize_t result)
 #define RECEIVED(call)		 (client_ring ? client_received(call) : (call))
 #define WAITED(timeout_ms, call) (wait_begins(fds, count, timeout_ms) ? waited(fds, call) : (call))
 #define FILE_READ(call)                                                                            \
-	(watch_is_on() ? ({                                                                        \
-		u64 start_us = watch_now_us();                                                     \
-		read_ended(start_us, fd, offset, call);                                            \
-	})                                                                                         \
-		       : (call))
+	({                                                                                         \
+		u64 start_us = watch_is_on() ? watch_file_read(fd, buf, len, offset, 0) : 0;       \
+		start_us ? read_ended(start_us, call) : (call);                                    \
+	})
 
 HOOK ssize_t recv(int fd, void *buf, size_t len, int flags)
 {
@@ -208,10 +208,9 @@ HOOK int __ppoll_chk(struct pollfd *fds, nfds_t count, const struct timespec *ti
 	return WAITED(timespec_ms(timeout), REAL(__ppoll_chk)(fds, count, timeout, mask, room));
 }
 
-static inline ssize_t read_ended(u64 start_us, int fd, u64 offset, ssize_t result)
+static inline ssize_t read_ended(u64 start_us, ssize_t result)
 {
-	if (result > 0)
-		watch_file_read(fd, offset, result, start_us);
+	watch_file_read_end(start_us);
 	return result;
 }
 
@@ -236,13 +235,42 @@ HOOK ssize_t __pread64_chk(int fd, void *buf, size_t len, off64_t offset, size_t
 }
 /* NOLINTEND(bugprone-reserved-identifier) */
 
+/* A descriptor is forgotten before it closes: afterwards another thread may already have it. */
+HOOK int close(int fd)
+{
+	watch_forget(fd);
+	return REAL(close)(fd);
+}
+
+HOOK int fclose(FILE *stream)
+{
+	int saved = errno, fd = server_ring ? fileno_unlocked(stream) : -1;
+
+	errno = saved;
+	watch_forget(fd);
+	return REAL(fclose)(stream);
+}
+
+HOOK int dup2(int from, int fd)
+{
+	watch_forget(fd);
+	return REAL(dup2)(from, fd);
+}
+
+HOOK int dup3(int from, int fd, int flags)
+{
+	watch_forget(fd);
+	return REAL(dup3)(from, fd, flags);
+}
+
 /* Requests are read before they go: afterwards another thread may complete and reuse them. */
 HOOK int io_submit(io_context_t context, long count, struct iocb *requests[])
 {
 	for (long i = 0; i < count && watch_is_on(); i++) {
 		if (requests[i]->aio_lio_opcode == IO_CMD_PREAD)
-			watch_file_read(requests[i]->aio_fildes, requests[i]->u.c.offset,
-					requests[i]->u.c.nbytes, 0);
+			watch_file_read(requests[i]->aio_fildes, requests[i]->u.c.buf,
+					requests[i]->u.c.nbytes, requests[i]->u.c.offset,
+					FILE_READ_F_ASYNC);
 	}
 	return REAL(io_submit) ? real.io_submit(context, count, requests) : -ENOSYS;
 }
@@ -255,14 +283,16 @@ HOOK int io_uring_submit(struct io_uring *ring)
 		const struct io_uring_sqe *request =
 			&queue->sqes[(i & *queue->kring_mask)
 				     << !!(ring->flags & IORING_SETUP_SQE128)];
+		const struct iovec *vector = (const void *)request->addr;
 
 		if (request->flags & IOSQE_FIXED_FILE)
 			continue;
 		if (request->opcode == IORING_OP_READ)
-			watch_file_read(request->fd, request->off, request->len, 0);
+			watch_file_read(request->fd, (void *)request->addr, request->len,
+					request->off, FILE_READ_F_ASYNC);
 		else if (request->opcode == IORING_OP_READV && request->len == 1)
-			watch_file_read(request->fd, request->off,
-					((const struct iovec *)request->addr)->iov_len, 0);
+			watch_file_read(request->fd, vector->iov_base, vector->iov_len,
+					request->off, FILE_READ_F_ASYNC);
 	}
 	return REAL(io_uring_submit) ? real.io_uring_submit(ring) : -ENOSYS;
 }

@@ -7,10 +7,11 @@
 
 #include <string.h>
 
-#include "event/stream.h"
+#include "event/file_read.h"
 
 #define SHARED_NAME "innoscope-ring"
-/* Changes with the layout, since a server keeps its library across an upgrade of the agent. */
+/* Changes with the ring's layout, since a server keeps its library across an upgrade of the agent.
+ */
 #define SHARED_MAGIC 0x31676e6972637369ULL
 /* Names a ring that 'innoscope run' has made for its command. */
 #define SHARED_FD_VARIABLE "INNOSCOPE_RING_FD"
@@ -22,22 +23,12 @@
 #define SHARED_DATA_BYTES (8U << 20)
 #define SHARED_WAITS	  2048
 
-/* Only here: a read of a file, which the agent turns into pages. */
-#define EV_FILE_READ 200
-/* The most that InnoDB merges into one read. */
-#define SHARED_READ_BYTES_MAX (4U << 20)
-
-struct ev_file_read {
-	struct ev_header h; /* READ_F_AHEAD if it is asynchronous */
-	u64 inode;
-	u64 offset;
-	u32 len;
-	u32 fd;
-};
+/* The first library's reads end here, and have their duration as the record's extra. */
+#define SHARED_SHORT_READ offsetof(struct ev_file_read, address)
 
 struct shared_record {
 	u64 seal;  /* the position after it, mixed with the magic: written last */
-	u64 extra; /* a statement's THD, a wait's timeout in ms, a file read's duration */
+	u64 extra; /* a statement's THD, or a wait's timeout in ms */
 	union {
 		struct ev_header h;
 		struct ev_statement statement;
@@ -45,6 +36,7 @@ struct shared_record {
 		struct ev_send_resume resume;
 		struct ev_send_done done;
 		struct ev_file_read read;
+		struct ev_read_time time;
 		u8 bytes[sizeof(struct ev_statement) + STATEMENT_TEXT_MAX + 8];
 	};
 };

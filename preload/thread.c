@@ -110,20 +110,23 @@ void watch_describe(struct shared_record *record)
 	} else if (server.current && server.id) {
 		ev->kind = THREAD_BACKGROUND;
 		prctl(PR_GET_NAME, ev->text);
+		self.parallel_reader = !strncmp(ev->text, PARALLEL_READER, strlen(PARALLEL_READER));
 	}
 }
 
-void watch_name(void)
+bool watch_name(void)
 {
 	u32 generation = __atomic_load_n(&server_ring->generation, __ATOMIC_RELAXED) + 1;
-	const char *text = query_of(server.current ? server.current() : NULL).text;
+	void *thd = server.current ? server.current() : NULL;
+	const char *text = query_of(thd).text;
 	struct shared_record record;
 
-	if (self.named_generation == generation && self.named_commands == self.commands &&
-	    self.named_text == text)
-		return;
-	watch_describe(&record);
-	self.named_generation = ring_put(server_ring, &record) ? generation : 0;
-	self.named_commands = self.commands;
-	self.named_text = text;
+	if (self.named_generation != generation || self.named_commands != self.commands ||
+	    self.named_text != text) {
+		watch_describe(&record);
+		self.named_generation = ring_put(server_ring, &record) ? generation : 0;
+		self.named_commands = self.commands;
+		self.named_text = text;
+	}
+	return thd || !server.current || self.parallel_reader;
 }

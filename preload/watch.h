@@ -14,6 +14,7 @@
 struct watched_thread {
 	int socket;   /* its descriptor plus one: the last that a socket call was made on */
 	bool blocked; /* its last send gave EAGAIN */
+	bool parallel_reader;
 	u32 tid;
 	u32 commands;	   /* receives so far, which tell its statements apart */
 	u64 bytes;	   /* sent since the last of them */
@@ -47,8 +48,8 @@ static inline bool watch_is_on(void)
 void watch_start(void);
 struct ev_header watch_header(enum ev_type type, size_t len);
 void watch_describe(struct shared_record *record);
-/* Sends the thread's statement if the ring does not have it. */
-void watch_name(void);
+/* Sends the thread's statement if the ring does not have it. False if it surely serves none. */
+bool watch_name(void);
 
 /* send.c */
 void watch_stalled_send(int fd, ssize_t result);
@@ -57,7 +58,11 @@ void watch_wait_begin(int fd, u64 timeout_ms);
 void watch_wait_end(const struct pollfd *polled, int result);
 
 /* read.c */
-void watch_file_read(int fd, u64 offset, u64 len, u64 start_us);
+/* Comes before the read. Returns the time if this one is to be timed, and otherwise 0. */
+u64 watch_file_read(int fd, const void *buf, u64 len, u64 offset, u8 flags);
+void watch_file_read_end(u64 start_us);
+/* @fd is about to be closed, and may then mean another file. */
+void watch_forget(int fd);
 void watch_client_read_begin(void);
 void watch_client_read_end(ssize_t result);
 

@@ -9,6 +9,7 @@
 #include "target/discover/identify.h"
 #include "util/log.h"
 
+extern const struct feed_ops read_feed;
 extern const struct feed_ops bpf_feed, space_feed, counter_feed, preload_feed, probe_feed,
 	wait_feed, send_feed, lru_feed, login_feed, check_feed, cost_feed;
 
@@ -18,6 +19,7 @@ static const struct feed_ops *const feeds[] = {
 	&space_feed,   /* tablespace names */
 	&counter_feed, /* counters and settings */
 	&preload_feed, /* the preload library's ring */
+	&read_feed,    /* a kernel hook on page reads */
 	&probe_feed,   /* uprobes on the pool, within the budget */
 	&wait_feed,    /* stalled sockets and their peers */
 	&send_feed,    /* what BPF cannot see of a wait */

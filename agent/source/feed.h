@@ -38,9 +38,11 @@ struct feed_host {
 	enum source_kind source; /* the one chosen */
 	struct probes_bpf *bpf;	 /* NULL under the preload library */
 	struct datadir *datadir;
-	struct map senders; /* by socket; wait_feed keeps it */
-	u32 cover;	    /* each feed sets and clears its own bits */
-	u32 base_cover;	    /* the bits that need no uprobe, and are never shed */
+	struct reads *reads; /* takes the reads of files that the BPF ring has */
+	bool ring_behind;    /* the last drain did not empty that ring */
+	struct map senders;  /* by socket; wait_feed keeps it */
+	u32 cover;	     /* each feed sets and clears its own bits */
+	u32 base_cover;	     /* the bits that need no uprobe, and are never shed */
 	u32 shed;
 	u32 disproved;	  /* bits whose events did not match the server's counters */
 	u64 probe_cpu_ns; /* estimated time that probes have taken from the server */

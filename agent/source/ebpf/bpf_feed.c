@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "source/ebpf/bpf.h"
+#include "source/sample/reads.h"
 #include "target/discover/host.h"
 #include "target/discover/families.h"
 #include "util/log.h"
@@ -46,9 +47,16 @@ size_t bpf_list_threads(struct probes_bpf *bpf, struct thread_sighting **threads
 static int bpf_sample(void *ctx, void *data, size_t size)
 {
 	struct bpf_state *state = ctx;
+	struct feed_host *host = state->host;
+	const struct ev_header *ev = data;
 
 	(void)size;
-	feed_emit(state->host, data);
+	if (ev->type == EV_FILE_READ)
+		reads_take(host->reads, host, data);
+	else if (ev->type == EV_READ_TIME && host->reads)
+		reads_take_time(host->reads, host, data);
+	else
+		feed_emit(host, ev);
 	return ++state->drained < DRAIN_EVENTS_MAX ? 0 : -EAGAIN;
 }
 
@@ -56,7 +64,7 @@ static int bpf_load(struct feed_host *host, struct bpf_program **sends)
 {
 	const struct layout *layout = &host->layout;
 	struct probes_bpf *bpf = host->bpf = probes_bpf__open();
-	bool traced = host_traces_sends();
+	bool traced = host_traces_sends(), direct = host_traces_direct_io();
 	struct probe_config *config;
 
 	if (!bpf)
@@ -70,6 +78,8 @@ static int bpf_load(struct feed_host *host, struct bpf_program **sends)
 	memcpy(config->callers, layout->callers, sizeof(config->callers));
 	*sends = traced ? bpf->progs.on_send : bpf->progs.on_syscall;
 	bpf_program__set_autoload(traced ? bpf->progs.on_syscall : bpf->progs.on_send, false);
+	bpf_program__set_autoload(bpf->progs.on_direct, direct);
+	bpf_program__set_autoload(bpf->progs.on_direct_end, direct);
 	return probes_bpf__load(bpf);
 }
 
@@ -122,6 +132,7 @@ static void bpf_drain(struct feed_host *host, void *data)
 
 	state->drained = 0;
 	ring_buffer__consume(state->ring);
+	host->ring_behind = state->drained >= DRAIN_EVENTS_MAX;
 	lost = __atomic_load_n(&host->bpf->bss->lost, __ATOMIC_RELAXED);
 	feed_lose(host, lost - state->lost);
 	state->lost = lost;

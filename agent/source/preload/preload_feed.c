@@ -5,17 +5,18 @@
 #include "target/proc/datadir.h"
 #include "source/feed.h"
 #include "source/preload/shared.h"
+#include "source/sample/reads.h"
 #include "util/clock.h"
 #include "util/file.h"
 #include "util/log.h"
 
 #define DRAIN_RECORDS_MAX (SHARED_DATA_BYTES / 32)
-#define TIME_EVERY_READS  16
 
 struct preload_state {
 	int fd;
 	struct shared_ring *ring;
-	u64 tail, lost, reads;
+	u64 tail, lost, timed_us;
+	struct reads reads;
 	bool started;
 	bool search; /* for blocked threads, at the next key */
 };
@@ -51,6 +52,7 @@ static int preload_open(struct feed_host *host, void *data)
 			-EPROTO,
 			"pid %d has the libinnoscope.so of another release; restart it with this one's",
 			process->pid);
+	host->base_cover |= COVER_READS | COVER_READ_KIND;
 	host->cover |= COVER_READS | COVER_READ_KIND | COVER_SENDS | COVER_STATEMENTS;
 	state->tail = state->ring->tail;
 	/* A ring that was on from the server's start has missed no wait. */
@@ -62,30 +64,23 @@ static int preload_open(struct feed_host *host, void *data)
 	return 1;
 }
 
-static void preload_read(struct feed_host *host, struct preload_state *state,
-			 const struct shared_record *record)
+/* The first library tells no address, device or kind of thread, and times every read. */
+static void preload_short_read(struct feed_host *host, struct preload_state *state,
+			       struct shared_record *record)
 {
-	const struct ev_file_read *read = &record->read;
-	const struct datafile *file =
-		datadir_resolve(host->datadir, read->inode, read->fd, read->offset);
-	struct ev_page page = { .h = read->h };
-	struct ev_read_time time = { read->h, record->extra };
+	struct ev_read_time time = { record->h, record->extra };
+	struct ev_file_read *read = &record->read;
 
-	/* Several pages at once are read-ahead, or at start-up a look at a file's head. */
-	if (!file || read->offset % file->page_size || read->len % file->page_size ||
-	    (read->len > file->page_size && (!read->offset || file->kind == SPACE_SYSTEM)))
+	memset(record->bytes + SHARED_SHORT_READ, 0, sizeof(*read) - SHARED_SHORT_READ);
+	if (read->len > host->datadir->page_size && feed_connection(host, read->h.tid) == UNKNOWN64)
+		read->h.flags |= FILE_READ_F_BARE;
+	reads_take(&state->reads, host, read);
+	if (read->h.flags || read->h.ts_us < state->timed_us + FILE_READ_TIMING_GAP_US)
 		return;
-	page.h.type = EV_PAGE_READ;
-	page.h.len = sizeof(page);
-	page.h.flags = read->h.flags || read->len > file->page_size ? READ_F_AHEAD : 0;
-	for (u32 i = 0, space = file->space, size = file->page_size; i < read->len / size; i++) {
-		page.page = PAGE_ID(space, read->offset / size + i);
-		feed_emit(host, &page.h);
-	}
+	state->timed_us = read->h.ts_us;
 	time.h.type = EV_READ_TIME;
 	time.h.len = sizeof(time);
-	if (!page.h.flags && !(state->reads++ % TIME_EVERY_READS))
-		feed_emit(host, &time.h);
+	reads_take_time(&state->reads, host, &time);
 }
 
 /* MySQL gives a plugin no way to ask for the command, but its memory tells. */
@@ -126,8 +121,12 @@ static void preload_drain(struct feed_host *host, void *data)
 		record.h.ts_us = MIN(record.h.ts_us, now_us);
 		if (!shared_record_valid(&record))
 			malformed++;
+		else if (record.h.type == EV_FILE_READ && record.h.len == SHARED_SHORT_READ)
+			preload_short_read(host, state, &record);
 		else if (record.h.type == EV_FILE_READ)
-			preload_read(host, state, &record);
+			reads_take(&state->reads, host, &record.read);
+		else if (record.h.type == EV_READ_TIME)
+			reads_take_time(&state->reads, host, &record.time);
 		else if (record.h.type == EV_STATEMENT)
 			preload_statement(host, &record);
 		else if (record.h.type == EV_SEND_WAIT)

@@ -33,8 +33,11 @@ bool shared_record_valid(struct shared_record *record)
 		return false;
 	switch (record->h.type) {
 	case EV_FILE_READ:
-		return record->h.len == sizeof(record->read) &&
-		       record->read.len <= SHARED_READ_BYTES_MAX;
+		return (record->h.len == sizeof(record->read) ||
+			record->h.len == SHARED_SHORT_READ) &&
+		       record->read.len <= FILE_READ_BYTES_MAX;
+	case EV_READ_TIME:
+		return event_valid(&record->h) && record->h.len == sizeof(record->time);
 	case EV_STATEMENT:
 		return event_valid(&record->h) && record->statement.kind <= THREAD_BACKGROUND;
 	case EV_SEND_WAIT:

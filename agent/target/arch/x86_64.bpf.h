@@ -70,9 +70,12 @@ static __always_inline u64 arch_syscall_number(const void *regs)
 	return arch_saved_register(regs, offsetof(struct pt_regs, orig_rax));
 }
 
-static __always_inline u64 arch_syscall_first_argument(const void *regs)
+/* Its argument @n, a constant from 0 to 3. The verifier knows @regs, and allows a plain load. */
+static __always_inline u64 arch_syscall_argument(const void *regs, const int n)
 {
-	return arch_saved_register(regs, offsetof(struct pt_regs, rdi));
+	const struct pt_regs *saved = regs;
+
+	return n == 3 ? saved->r10 : arch_argument(saved, n);
 }
 
 /* A task's thread pointer. With @typed, the verifier knows @task's type and allows a plain load. */

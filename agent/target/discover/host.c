@@ -1,18 +1,24 @@
 /* Asks the kernel, /proc and /sys what stands in the way of tracing. */
 #include <bpf/btf.h>
+#include <fcntl.h>
 #include <linux/capability.h>
+#include <linux/magic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/statfs.h>
 #include <sys/syscall.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include "target/arch/arch.h"
 #include "target/discover/host.h"
+#include "target/proc/datafile.h"
 
 #define KERNEL_BTF "/sys/kernel/btf/vmlinux"
+/* These take some 20 ms. A buffered file among the rest shows once it is read. */
+#define SURVEY_FILES_MAX 1024
 
 static bool host_has_capability(int capability)
 {
@@ -103,18 +109,88 @@ const struct obstacle *host_check_bpf(void)
 	return NULL;
 }
 
+struct tracepoints {
+	bool known, sends, direct_io;
+};
+
+static bool btf_has_typedef(const struct btf *btf, const char *name)
+{
+	return btf && btf__find_by_name_kind(btf, name, BTF_KIND_TYPEDEF) > 0;
+}
+
+/* Looked up once, since the kernel's BTF has megabytes. */
+static const struct tracepoints *host_tracepoints(void)
+{
+	static struct tracepoints has;
+	struct btf *btf;
+
+	if (has.known || getenv("INNOSCOPE_OLD_KERNEL") || host_check_btf())
+		return &has;
+	btf = btf__parse_raw(KERNEL_BTF);
+	has.known = true;
+	has.sends = btf_has_typedef(btf, "btf_trace_sock_send_length");
+	has.direct_io = btf_has_typedef(btf, "btf_trace_iomap_dio_rw_begin") &&
+			btf_has_typedef(btf, "btf_trace_iomap_dio_complete");
+	btf__free(btf);
+	return &has;
+}
+
 bool host_traces_sends(void)
 {
-	struct btf *btf;
-	bool has;
+	return host_tracepoints()->sends;
+}
 
-	if (getenv("INNOSCOPE_OLD_KERNEL") || host_check_btf())
-		return false;
-	btf = btf__parse_raw(KERNEL_BTF);
-	has = btf &&
-	      btf__find_by_name_kind(btf, "btf_trace_sock_send_length", BTF_KIND_TYPEDEF) > 0;
-	btf__free(btf);
-	return has;
+bool host_traces_direct_io(void)
+{
+	return host_tracepoints()->direct_io;
+}
+
+struct survey {
+	const struct process *server;
+	u32 files;
+	const char *obstacle;
+};
+
+static void survey_file(void *ctx, u32 fd)
+{
+	char path[32], text[PATH_MAX] = "", name[DATAFILE_NAME_MAX];
+	struct survey *survey = ctx;
+	enum space_kind kind;
+	const char *flags;
+	struct statfs fs;
+
+	snprintf(path, sizeof(path), "fd/%u", fd);
+	if (survey->obstacle || survey->files == SURVEY_FILES_MAX ||
+	    readlinkat(survey->server->dir_fd, path, text, sizeof(text) - 1) <= 0 ||
+	    !datafile_name(NULL, text, name, &kind))
+		return;
+	snprintf(text, sizeof(text), "/proc/self/fd/%d/%s", survey->server->dir_fd, path);
+	snprintf(path, sizeof(path), "fdinfo/%u", fd);
+	if (statfs(text, &fs) || process_read_file(survey->server, path, text, sizeof(text)) < 0)
+		return;
+	survey->files++;
+	flags = strstr(text, "flags:");
+	/* Others that use iomap give it an inode or a device that stat does not show. */
+	if (fs.f_type == OVERLAYFS_SUPER_MAGIC)
+		survey->obstacle = "the data is on overlayfs";
+	else if (fs.f_type != EXT4_SUPER_MAGIC && fs.f_type != XFS_SUPER_MAGIC)
+		survey->obstacle = "the data is on neither ext4 nor XFS";
+	else if (!flags || !(strtoul(flags + strlen("flags:"), NULL, 8) & O_DIRECT))
+		survey->obstacle = "a data file is open without O_DIRECT";
+}
+
+enum read_hook host_read_hook(const struct process *server, const char **why)
+{
+	struct survey survey = { .server = server };
+
+	if (host_traces_direct_io())
+		process_for_each(server, "fd", survey_file, &survey);
+	else
+		survey.obstacle = "this kernel has no tracepoint on direct I/O";
+	if (!survey.obstacle && !survey.files)
+		survey.obstacle = "no open data file was found";
+	*why = survey.obstacle ? survey.obstacle : "the data files are open with O_DIRECT";
+	return survey.obstacle ? READ_HOOK_SYSCALLS : READ_HOOK_IOMAP;
 }
 
 bool host_is_solid_state(const struct process *server)

@@ -2,6 +2,7 @@
 #ifndef TARGET_DISCOVER_HOST_H
 #define TARGET_DISCOVER_HOST_H
 
+#include "event/file_read.h"
 #include "target/proc/process.h"
 
 /* A reason that something cannot work, and how to mend it. */
@@ -20,6 +21,10 @@ const struct obstacle *host_check_uprobes(void);
 const struct obstacle *host_check_bpf(void);
 /* Whether the kernel has a tracepoint on sends, as from 6.3. */
 bool host_traces_sends(void);
+/* Whether it has those on direct I/O, as from 6.4. */
+bool host_traces_direct_io(void);
+/* The cheapest hook that would see all of @server's page reads, and a clause that says @why. */
+enum read_hook host_read_hook(const struct process *server, const char **why);
 /* Whether the server's data directory is on a disk that says it does not rotate. */
 bool host_is_solid_state(const struct process *server);
 

@@ -6,6 +6,7 @@
 #include <string.h>
 #include <sys/inotify.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include "target/proc/datadir.h"
@@ -17,10 +18,33 @@
 #define ROOT "cwd"
 /* A chosen bound on our memory; further files go by their ids. */
 #define FILES_MAX (1U << 20)
+/* A search may go through all the server's descriptors, so one that failed waits this long. */
+#define STRANGER_US USEC_PER_SEC
 
 static int proc_fd(const struct datadir *datadir)
 {
 	return datadir->process->dir_fd;
+}
+
+static struct file_key key_of(const struct stat *st)
+{
+	return (struct file_key){ st->st_ino, FILE_DEVICE(major(st->st_dev), minor(st->st_dev)) };
+}
+
+static bool key_equals(struct file_key a, struct file_key b)
+{
+	return a.inode == b.inode && a.device == b.device;
+}
+
+static struct datafile *file_get(const struct map *map, struct file_key key)
+{
+	return map_get_bytes(map, &key, sizeof(key));
+}
+
+static void file_unlist_alias(struct datadir *datadir, const struct datafile *file)
+{
+	if (file_get(&datadir->by_alias, file->alias) == file)
+		map_remove_bytes(&datadir->by_alias, &file->alias, sizeof(file->alias));
 }
 
 static void file_free(void *value)
@@ -47,7 +71,9 @@ static void file_remove(struct datadir *datadir, struct datafile *file)
 		datadir->changed(datadir->ctx, file, true);
 	}
 	file_unlist_path(datadir, file);
-	map_remove(&datadir->by_inode, file->inode);
+	file_unlist_alias(datadir, file);
+	map_remove_bytes(&datadir->by_key, &file->key, sizeof(file->key));
+	datadir->latest = NULL;
 	file_free(file);
 }
 
@@ -61,9 +87,9 @@ static struct datafile *file_add(struct datadir *datadir, const char *path, cons
 
 	if (!datafile_name(datadir->letters, shown, name, &kind) ||
 	    fstatat(proc_fd(datadir), path, &st, 0) || !S_ISREG(st.st_mode) ||
-	    map_count(&datadir->by_inode) >= FILES_MAX)
+	    map_count(&datadir->by_key) >= FILES_MAX)
 		return NULL;
-	file = map_get(&datadir->by_inode, st.st_ino);
+	file = file_get(&datadir->by_key, key_of(&st));
 	if (file && strncmp(path, ROOT, strlen(ROOT)) != 0)
 		return file;
 	if (file) {
@@ -72,8 +98,8 @@ static struct datafile *file_add(struct datadir *datadir, const char *path, cons
 		free(file->name);
 	} else {
 		file = mem_zalloc(sizeof(*file));
-		file->inode = st.st_ino;
-		map_put(&datadir->by_inode, st.st_ino, file);
+		file->key = key_of(&st);
+		map_put_bytes(&datadir->by_key, &file->key, sizeof(file->key), file);
 	}
 	file->path = mem_strdup(path);
 	file->name = mem_strdup(name);
@@ -134,7 +160,8 @@ void datadir_close(struct datadir *datadir)
 	map_clear(&datadir->directories, free);
 	map_clear(&datadir->by_path, NULL);
 	map_clear(&datadir->by_space, NULL);
-	map_clear(&datadir->by_inode, file_free);
+	map_clear(&datadir->by_alias, NULL);
+	map_clear(&datadir->by_key, file_free);
 }
 
 static void datadir_notice(struct datadir *datadir, const struct inotify_event *event)
@@ -154,7 +181,7 @@ static void datadir_notice(struct datadir *datadir, const struct inotify_event *
 		file_remove(datadir, map_get_bytes(&datadir->by_path, path, strlen(path)));
 	/* A new file may have the inode of one that went under a name that we never saw. */
 	else if (event->mask & IN_CREATE && !fstatat(proc_fd(datadir), path, &st, 0))
-		file_remove(datadir, map_get(&datadir->by_inode, st.st_ino));
+		file_remove(datadir, file_get(&datadir->by_key, key_of(&st)));
 	if (!(event->mask & IN_DELETE))
 		entry_add(datadir, directory, event->name, event->mask & IN_ISDIR);
 	free(path);
@@ -190,19 +217,28 @@ void datadir_add_open_files(struct datadir *datadir)
 	process_for_each(datadir->process, "fd", datadir_add_fd, datadir);
 }
 
-static void file_identify(struct datadir *datadir, struct datafile *file, u32 hint)
+static bool file_read_ids(struct datafile *file, int fd, u32 hint)
+{
+	file->first_page = 0;
+	if (datafile_identify(fd, hint, &file->space, &file->page_size))
+		return true;
+	return (file->kind == SPACE_SYSTEM || file->kind == SPACE_TEMPORARY) &&
+	       datafile_identify_later(fd, hint, file->page_size, &file->space, &file->first_page);
+}
+
+static void file_identify(struct datadir *datadir, struct datafile *file, u32 hint, u32 page_size)
 {
 	int fd = file_open_regular(proc_fd(datadir), file->path);
 	struct stat st;
 
 	file->tried = true;
-	file->page_size = datadir->page_size;
+	file->page_size = page_size;
 	if (fd < 0)
 		return;
-	file->identified = !fstat(fd, &st) && st.st_ino == file->inode &&
-			   datafile_identify(fd, hint, &file->space, &file->page_size);
+	file->identified = !fstat(fd, &st) && key_equals(key_of(&st), file->key) &&
+			   file_read_ids(file, fd, hint);
 	close(fd);
-	if (!file->identified)
+	if (!file->identified || file->first_page)
 		return;
 	map_put(&datadir->by_space, file->space, file);
 	datadir->changed(datadir->ctx, file, false);
@@ -212,26 +248,118 @@ bool datadir_identify(struct datadir *datadir, bool again, u32 hint, u64 until_u
 {
 	struct datafile *file;
 
-	map_for_each(file, &datadir->by_inode) {
+	map_for_each(file, &datadir->by_key) {
 		if (file->identified || file->tried != again)
 			continue;
 		if (clock_now_us() >= until_us)
 			return false;
-		file_identify(datadir, file, hint);
+		file_identify(datadir, file, hint, datadir->page_size);
 	}
 	return true;
 }
 
-const struct datafile *datadir_resolve(struct datadir *datadir, u64 inode, u32 fd, u64 offset)
-{
-	struct datafile *file = map_get(&datadir->by_inode, inode);
+struct search {
+	const struct datadir *datadir;
+	const struct ev_file_read *read;
+	u32 fd;
+	struct file_key key;
+};
 
-	if (!file) {
-		datadir_add_fd(datadir, fd);
-		file = map_get(&datadir->by_inode, inode);
+/* The read's own descriptor vouches for the device, which stat may give otherwise than a hook. */
+static void search_try(void *ctx, u32 fd)
+{
+	struct search *search = ctx;
+	const struct ev_file_read *read = search->read;
+	char path[32];
+	struct stat st;
+
+	snprintf(path, sizeof(path), "fd/%u", fd);
+	if (search->fd != UNKNOWN32 || fstatat(proc_fd(search->datadir), path, &st, 0) ||
+	    st.st_ino != read->inode || (fd != read->fd && key_of(&st).device != read->device))
+		return;
+	search->fd = fd;
+	search->key = key_of(&st);
+}
+
+/* Finds the file among those that the server has open. With @nameless, its name is no matter. */
+static struct datafile *datadir_search(struct datadir *datadir, const struct ev_file_read *read,
+				       bool nameless)
+{
+	struct stranger *stranger = &datadir->strangers[read->inode % DATADIR_STRANGERS];
+	struct search search = { datadir, read, UNKNOWN32, { 0 } };
+	struct file_key key = { read->inode, read->device };
+	struct datafile *file;
+	char path[32];
+
+	if (!key_equals(stranger->key, key) || stranger->generation != read->generation)
+		*stranger = (struct stranger){ key, read->generation, { 0 } };
+	if (read->h.ts_us < stranger->until_us[nameless])
+		return NULL;
+	stranger->until_us[nameless] = read->h.ts_us + STRANGER_US;
+	datadir_refresh(datadir);
+	file = file_get(&datadir->by_key, key);
+	if (file)
+		return file;
+	if (read->fd == UNKNOWN32)
+		process_for_each(datadir->process, "fd", search_try, &search);
+	else
+		search_try(&search, read->fd);
+	if (search.fd == UNKNOWN32)
+		return NULL;
+	snprintf(path, sizeof(path), "fd/%u", search.fd);
+	if (nameless)
+		file_add(datadir, path, "ibdata");
+	else
+		datadir_add_fd(datadir, search.fd);
+	file = file_get(&datadir->by_key, search.key);
+	if (file && !key_equals(key, file->key)) {
+		file_unlist_alias(datadir, file);
+		file->alias = key;
+		map_put_bytes(&datadir->by_alias, &key, sizeof(key), file);
 	}
+	return file;
+}
+
+static struct datafile *datadir_lookup(struct datadir *datadir, struct file_key key)
+{
+	struct datafile *file = datadir->latest;
+
+	if (file && (key_equals(file->key, key) || key_equals(file->alias, key)))
+		return file;
+	file = file_get(&datadir->by_key, key);
+	return datadir->latest = file ? file : file_get(&datadir->by_alias, key);
+}
+
+const struct datafile *datadir_resolve(struct datadir *datadir, const struct ev_file_read *read,
+				       u32 page_size)
+{
+	struct file_key key = { read->inode, read->device };
+	struct datafile *file = datadir_lookup(datadir, key);
+
+	/* Another file has taken its inode: inotify is yet to tell, or does not watch there. */
+	if (file && file->generation && file->generation != read->generation) {
+		file_remove(datadir, file);
+		file = NULL;
+	}
+	if (!file)
+		file = datadir_search(datadir, read, false);
+	if (!file)
+		return NULL;
+	file->generation = read->generation;
+	if (!file->identified)
+		file_identify(datadir, file, read->offset / page_size, page_size);
+	return file->identified ? file : NULL;
+}
+
+const struct datafile *datadir_adopt(struct datadir *datadir, const struct ev_file_read *read)
+{
+	struct datafile *file;
+
+	if (datadir_lookup(datadir, (struct file_key){ read->inode, read->device }))
+		return NULL;
+	file = datadir_search(datadir, read, true);
 	if (file && !file->identified)
-		file_identify(datadir, file, offset / datadir->page_size);
+		file_identify(datadir, file, read->offset / read->len, read->len);
 	return file && file->identified ? file : NULL;
 }
 
@@ -239,7 +367,7 @@ u32 datadir_pages(const struct datadir *datadir, const struct datafile *file)
 {
 	struct stat st;
 
-	if (fstatat(proc_fd(datadir), file->path, &st, 0) || st.st_ino != file->inode)
+	if (fstatat(proc_fd(datadir), file->path, &st, 0) || !key_equals(key_of(&st), file->key))
 		return UNKNOWN32;
 	return st.st_size / file->page_size;
 }

@@ -177,3 +177,19 @@ bool datafile_identify(int fd, u32 hint, u32 *space, u32 *page_size)
 	}
 	return false;
 }
+
+bool datafile_identify_later(int fd, u32 hint, u32 page_size, u32 *space, u32 *first_page)
+{
+	const u32 numbers[] = { 0, hint };
+	u8 page[SPACE_FLAGS_AT + sizeof(u32)];
+
+	for (size_t i = 0; i < ARRAY_SIZE(numbers); i++) {
+		if (pread(fd, page, sizeof(page), (off_t)numbers[i] * page_size) != sizeof(page) ||
+		    page_word(page, PAGE_NUMBER_AT) <= numbers[i] || !page_is_written(page))
+			continue;
+		*space = page_word(page, PAGE_SPACE_AT);
+		*first_page = page_word(page, PAGE_NUMBER_AT) - numbers[i];
+		return true;
+	}
+	return false;
+}

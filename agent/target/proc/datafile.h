@@ -18,5 +18,7 @@ bool datafile_name(const u8 *letters, const char *path, char name[DATAFILE_NAME_
  * @hint. @page_size comes in as a guess, in bytes. False if none of them is there.
  */
 bool datafile_identify(int fd, u32 hint, u32 *space, u32 *page_size);
+/* The same for a later file of a tablespace, whose pages are numbered from @first_page on. */
+bool datafile_identify_later(int fd, u32 hint, u32 page_size, u32 *space, u32 *first_page);
 
 #endif
