@@ -8,7 +8,7 @@
 /* No connection id reaches this bit. */
 #define BY_THREAD (1ULL << 63)
 
-struct thread {
+struct bound_thread {
 	u32 tid;
 	u32 key;
 	struct statement *statement; /* which is forgotten no sooner than the thread */
@@ -39,11 +39,20 @@ static bool text_writes(const char *text)
 	return false;
 }
 
+static struct bound_thread *names_thread(struct names *names, u32 tid)
+{
+	struct bound_thread **recent = &names->recent[tid % ARRAY_SIZE(names->recent)];
+
+	if (!*recent || (*recent)->tid != tid)
+		*recent = map_get(&names->threads, tid);
+	return *recent;
+}
+
 static struct statement *names_bind(struct names *names, u32 tid, u64 connection_id, u64 query_id,
 				    enum thread_kind kind, const char *text)
 {
 	u64 key = statement_key(connection_id, tid);
-	struct thread *thread = map_get(&names->threads, tid);
+	struct bound_thread *thread = names_thread(names, tid);
 	struct statement *statement = thread && thread->statement->map_key == key
 					      ? thread->statement
 					      : map_get(&names->statements, key);
@@ -56,7 +65,7 @@ static struct statement *names_bind(struct names *names, u32 tid, u64 connection
 		statement = mem_zalloc(sizeof(*statement));
 		map_put(&names->statements, key, statement);
 	}
-	*thread = (struct thread){ tid, names->key, statement };
+	*thread = (struct bound_thread){ tid, names->key, statement };
 	if (!statement->text || strcmp(statement->text, text) != 0 || statement->kind != kind) {
 		free(statement->text);
 		*statement =
@@ -82,7 +91,7 @@ static struct statement *names_bind(struct names *names, u32 tid, u64 connection
 static void names_forget(struct names *names)
 {
 	struct statement *statement;
-	struct thread *thread;
+	struct bound_thread *thread;
 
 	map_for_each(thread, &names->threads) {
 		if (thread->key != names->key)
@@ -96,6 +105,7 @@ static void names_forget(struct names *names)
 	}
 	names->key++;
 	names->last = NULL;
+	memset(names->recent, 0, sizeof(names->recent));
 }
 
 void names_put(struct names *names, const struct ev_header *ev)
@@ -127,11 +137,11 @@ void names_free(struct names *names)
 
 struct statement *names_statement(struct names *names, u32 tid)
 {
-	const struct thread *thread;
+	const struct bound_thread *thread;
 
 	if (names->last && names->last_tid == tid)
 		return names->last;
-	thread = map_get(&names->threads, tid);
+	thread = names_thread(names, tid);
 	names->last_tid = tid;
 	names->last = thread ? thread->statement : NULL;
 	return names->last ? names->last

@@ -62,6 +62,8 @@ struct names {
 	/* Events come in runs from one thread. */
 	u32 last_tid;
 	struct statement *last;
+	/* By id, modulo a number that holds the busy threads of most servers. */
+	struct bound_thread *recent[1024];
 };
 
 /* Takes EV_KEY, EV_STATEMENT and EV_SPACE, and tidies up at EV_COUNTERS. */

@@ -116,3 +116,13 @@ bool reader_unpack(const struct reader *reader, const struct chunk *chunk, u8 *r
 	*codec = (struct codec){ .data = raw, .len = sound ? len : 0 };
 	return sound;
 }
+
+bool reader_is_sound(const struct reader *reader, const struct chunk *chunk)
+{
+	u8 *raw = mem_zalloc(CHUNK_RAW_MAX);
+	struct codec codec;
+	bool sound = reader_unpack(reader, chunk, raw, &codec);
+
+	free(raw);
+	return sound;
+}

@@ -25,5 +25,6 @@ bool reader_next(struct reader *reader, struct chunk *chunk);
 /* Unpacks into @raw, of CHUNK_RAW_MAX bytes, and sets @codec on it. False if it is damaged. */
 bool reader_unpack(const struct reader *reader, const struct chunk *chunk, u8 *raw,
 		   struct codec *codec);
+bool reader_is_sound(const struct reader *reader, const struct chunk *chunk);
 
 #endif

@@ -5,8 +5,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "capture/reader.h"
 #include "capture/store.h"
+#include "capture/unpacker.h"
 #include "source/replay.h"
 #include "util/log.h"
 #include "util/mem.h"
@@ -30,9 +30,9 @@ struct replay {
 	bool recording; /* events came since the last EV_END */
 	bool dated;	/* the stream has had a key */
 	bool ended;
+	struct unpacker *unpacker;
 	struct codec codec;
 	union event_buffer event;
-	u8 raw[CHUNK_RAW_MAX];
 };
 
 static int replay_open_part(struct replay *replay, const char *path)
@@ -131,7 +131,7 @@ static int replay_seek(struct replay *replay, u64 from_us)
 			offset = chunk.offset - sizeof(chunk.header);
 		}
 	}
-	if (key.offset && !reader_unpack(&replay->reader, &key, replay->raw, &replay->codec))
+	if (key.offset && !reader_is_sound(&replay->reader, &key))
 		offset = earlier;
 	replay->reader.offset = offset;
 	return err;
@@ -188,7 +188,7 @@ static int replay_chunk(struct replay *replay, const struct sink *sink, const st
 	if (chunk->header.epoch_us != replay->chunk_epoch_us)
 		err = replay_break_off(replay, sink);
 	replay->chunk_epoch_us = chunk->header.epoch_us;
-	if (!reader_unpack(&replay->reader, chunk, replay->raw, &replay->codec) ||
+	if (!unpacker_get(replay->unpacker, &replay->reader, chunk, &replay->codec) ||
 	    !(chunk->header.flags & CHUNK_F_KEY))
 		err = err ? err : replay_date(replay, sink, chunk);
 	replay->dated = true;
@@ -241,6 +241,7 @@ static void replay_close(struct source *source)
 {
 	struct replay *replay = container_of(source, struct replay, source);
 
+	unpacker_free(replay->unpacker);
 	reader_close(&replay->reader);
 	for (size_t i = 0; i < replay->part_count; i++)
 		free(replay->parts[i].path);
@@ -277,6 +278,7 @@ int replay_open(const char *path, const struct moment *from, const struct moment
 
 	replay->source.ops = &replay_ops;
 	replay->reader.fd = -1;
+	replay->unpacker = unpacker_new();
 	if (store_is_directory(path))
 		err = replay_add_directory(replay, path);
 	else

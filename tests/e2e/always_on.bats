@@ -18,7 +18,7 @@ teardown_file() {
 
 @test "a directory rotates within its size, and reads as one capture with --from and --to" {
 	CAP=$OUT/dir/
-	record_start "$CAP" --max-size 200K
+	record_start "$CAP" --exact --max-size 200K
 	echo mine >"$CAP/notes.txt"
 	refuses 1 'another innoscope' "$INNOSCOPE" record -p "$(server_pid)" -o "$CAP"
 	steady "${BIG[@]}"
@@ -41,6 +41,23 @@ teardown_file() {
 	"$INNOSCOPE" whatif "$CAP" --from -3s --pool-size 128M --json | holds '.rows[0].estimate'
 	(($("$INNOSCOPE" top "$CAP" --from -2s | wc -l) <= 5))
 	refuses 1 'leave nothing' "$INNOSCOPE" report "$CAP" --from 1h
+}
+
+@test "an idle server's recording grows by less than 1 MB an hour, and shows a read at once" {
+	local before since
+	CAP=$OUT/idle/
+	warm
+	record_start "$CAP"
+	sleep 3
+	before=$(cat "$CAP"/*.isc | wc -c) since=$SECONDS
+	sleep 12
+	# A quarter of the megabyte is left for the hour's snapshot.
+	((($(cat "$CAP"/*.isc | wc -c) - before) * 3600 / (SECONDS - since) <= 750000))
+	scan >/dev/null
+	await report_holds '.pool.observed.pages_read > 1000'
+	record_stop
+	report_holds '.capture.complete' '.pool.intervals | length >= 15'
+	(($("$INNOSCOPE" dump "$CAP" --format jsonl | grep -c '"type": *"key"') == 1))
 }
 
 @test "a directory keeps nothing past its age" {
@@ -82,4 +99,16 @@ teardown_file() {
 	done
 	command -v promtool >/dev/null || skip 'promtool is missing'
 	promtool check rules "$ROOT/dist/alerts.yml"
+}
+
+@test "a snapshot that is larger than a file does not rotate the history away" {
+	CAP=$OUT/small/
+	lab_restart --innodb-buffer-pool-size=256M
+	scan >/dev/null
+	record_start "$CAP" --max-size 64K
+	sleep 4
+	record_stop
+	(($(find "$CAP" -name '*.isc' | wc -l) == 1))
+	report_holds '.capture.complete' '.capture.seconds >= 3'
+	"$INNOSCOPE" dump "$CAP" --format jsonl | jq -s 'map(select(.type == "lru_end"))' | holds '.[0].missed > 0'
 }

@@ -92,6 +92,17 @@ overwrite() {
 	report_says damaged
 }
 
+@test "damage to the first chunk, or to its header, leaves the date" {
+	local at day
+	day=$("$INNOSCOPE" report "$SAMPLE" | grep -Eom1 '20[0-9]{2}-[0-9]{2}-[0-9]{2}')
+	for at in 40 100; do
+		cp "$SAMPLE" "$CAP"
+		overwrite "$at" damage
+		report_holds '.capture | .complete == false and .damaged_places == 1'
+		report_says "$day"
+	done
+}
+
 @test "a file that is cut short opens, and says so" {
 	head -c 200000 "$SAMPLE" >"$CAP"
 	report_holds '.capture.complete == false' '.stalls[0].connection_id == 8'
