@@ -53,10 +53,10 @@ static struct statement *names_bind(struct names *names, u32 tid, u64 connection
 {
 	u64 key = statement_key(connection_id, tid);
 	struct bound_thread *thread = names_thread(names, tid);
-	struct statement *statement = thread && thread->statement->map_key == key
-					      ? thread->statement
-					      : map_get(&names->statements, key);
+	struct statement *statement = thread ? thread->statement : NULL;
 
+	if (!statement || statement->map_key != key)
+		statement = map_get(&names->statements, key);
 	if (!thread) {
 		thread = mem_zalloc(sizeof(*thread));
 		map_put(&names->threads, tid, thread);
