@@ -11,8 +11,38 @@
 #define FETCH_IF_IN_POOL_WATCH 5
 #define HINT_KEEP_OLD	       52
 
-/* A start left over from the last round of timing is older than this, and no read is. */
-#define READ_US_MAX 2000000
+/* What a hit is charged, what each group has cost the server, and what it may reach. */
+u64 hit_ns[SITE_ROLES];
+u64 spent_ns[PROBE_GROUPS];
+u64 limit_ns[PROBE_GROUPS];
+/* When the group passed its limit and fell silent; or 0. */
+u64 cut_us[PROBE_GROUPS];
+
+/* Anything in one of these wakes the group's holder, which then takes its probes away. */
+struct {
+	__uint(type, BPF_MAP_TYPE_RINGBUF);
+	__uint(max_entries, 4096);
+} detail_alarm SEC(".maps"), accesses_alarm SEC(".maps");
+
+/* Charges a hit, whatever comes of it. False if it is to send nothing. */
+static __always_inline bool hit_charge(const enum site_role role)
+{
+	const enum probe_group group = SITE_GROUP(role);
+	u64 now;
+
+	if (!current_is_server())
+		return false;
+	__sync_fetch_and_add(&spent_ns[group], hit_ns[role]);
+	if (cut_us[group])
+		return false;
+	if (spent_ns[group] <= limit_ns[group])
+		return config.pool_on;
+	now = now_us();
+	cut_us[group] = now;
+	bpf_ringbuf_output(group == GROUP_DETAIL ? (void *)&detail_alarm : (void *)&accesses_alarm,
+			   &now, sizeof(now), BPF_RB_FORCE_WAKEUP);
+	return false;
+}
 
 /* A page descriptor begins with its id, and a block with its descriptor. */
 static __always_inline int page_emit(u8 type, u8 flags, u64 id_address)
@@ -21,11 +51,9 @@ static __always_inline int page_emit(u8 type, u8 flags, u64 id_address)
 	struct ev_page *ev;
 	u64 id;
 
-	if (!config.pool_on || !current_is_server() || !current_find(&current))
+	if (!current_find(&current))
 		return 0;
 	current_name(&current);
-	if (type == EV_PAGE_READ && config.time_reads)
-		current.state->read_start_us = flags & READ_F_AHEAD ? 0 : current.now_us;
 	id = user_word(id_address);
 	ev = event_reserve(sizeof(*ev));
 	if (!ev)
@@ -74,8 +102,7 @@ static __always_inline u32 caller_kind(const struct pt_regs *regs)
 }
 
 /* buf_LRU_add_block(page, old) */
-SEC("uprobe")
-int on_insert(struct pt_regs *regs)
+static __always_inline int insert_hit(const struct pt_regs *regs)
 {
 	u32 kind = caller_kind(regs);
 
@@ -91,14 +118,12 @@ int on_insert(struct pt_regs *regs)
 			 arch_argument(regs, 0));
 }
 
-SEC("uprobe")
-int on_move(struct pt_regs *regs)
+static __always_inline int move_hit(const struct pt_regs *regs)
 {
 	return move_emit(arch_argument(regs, 0));
 }
 
-SEC("uprobe")
-int on_evict(struct pt_regs *regs)
+static __always_inline int evict_hit(const struct pt_regs *regs)
 {
 	bool unused = config.access_offset &&
 		      !(u32)user_word(arch_argument(regs, 0) + config.access_offset);
@@ -107,8 +132,7 @@ int on_evict(struct pt_regs *regs)
 }
 
 /* The check whether a page should move, which takes the page. */
-SEC("uprobe")
-int on_check(struct pt_regs *regs)
+static __always_inline int check_hit(const struct pt_regs *regs)
 {
 	return page_emit(EV_PAGE_ACCESS, 0, arch_argument(regs, 0));
 }
@@ -123,52 +147,72 @@ static __always_inline u8 fetch_flags(u32 mode)
 }
 
 /* buf_page_get_gen(id, size, latch, guess, mode, ...) */
-SEC("uprobe")
-int on_get(struct pt_regs *regs)
+static __always_inline int get_hit(const struct pt_regs *regs)
 {
 	return page_emit(EV_PAGE_ACCESS, fetch_flags(arch_argument(regs, 4)),
 			 arch_argument(regs, 0));
 }
 
 /* buf_page_optimistic_get(latch, block, clock, mode, ...) */
-SEC("uprobe")
-int on_get_again(struct pt_regs *regs)
+static __always_inline int get_again_hit(const struct pt_regs *regs)
 {
 	return page_emit(EV_PAGE_ACCESS, fetch_flags(arch_argument(regs, 3)),
 			 arch_argument(regs, 1));
 }
 
 /* buf_page_get_known_nowait(latch, block, hint, ...) */
-SEC("uprobe")
-int on_get_known(struct pt_regs *regs)
+static __always_inline int get_known_hit(const struct pt_regs *regs)
 {
 	u8 flags = (u32)arch_argument(regs, 2) == HINT_KEEP_OLD ? ACCESS_F_NO_MOVE : 0;
 
 	return page_emit(EV_PAGE_ACCESS, flags | ACCESS_F_NO_AHEAD, arch_argument(regs, 1));
 }
 
-/* thd_wait_end(), which follows a demand read. */
-SEC("uprobe")
-int on_wait_end(struct pt_regs *regs)
+static __always_inline int site_hit(const struct pt_regs *regs, u64 role)
 {
-	struct ev_read_time *ev;
-	struct current current;
-
-	if (!config.time_reads || !current_is_server() || !current_find(&current) ||
-	    !current.state->read_start_us)
+	switch (role) {
+	case SITE_INSERT:
+		return hit_charge(SITE_INSERT) ? insert_hit(regs) : 0;
+	case SITE_MOVE:
+		return hit_charge(SITE_MOVE) ? move_hit(regs) : 0;
+	case SITE_EVICT:
+		return hit_charge(SITE_EVICT) ? evict_hit(regs) : 0;
+	case SITE_CHECK:
+		return hit_charge(SITE_CHECK) ? check_hit(regs) : 0;
+	case SITE_GET:
+		return hit_charge(SITE_GET) ? get_hit(regs) : 0;
+	case SITE_GET_AGAIN:
+		return hit_charge(SITE_GET_AGAIN) ? get_again_hit(regs) : 0;
+	case SITE_GET_KNOWN:
+		return hit_charge(SITE_GET_KNOWN) ? get_known_hit(regs) : 0;
+	default:
 		return 0;
-	if (current.now_us - current.state->read_start_us < READ_US_MAX) {
-		ev = event_reserve(sizeof(*ev));
-		if (!ev) {
-			event_lose();
-		} else {
-			ev->h = event_header(&current, EV_READ_TIME, sizeof(*ev));
-			ev->waited_us = current.now_us - current.state->read_start_us;
-			event_submit(ev);
-		}
 	}
-	current.state->read_start_us = 0;
+}
+
+/* Where one link can hold all of a group's probes, each has its role as its cookie. */
+SEC("uprobe")
+int on_site(struct pt_regs *regs)
+{
+	site_hit(regs, bpf_get_attach_cookie(regs));
 	return 0;
 }
+
+/* Elsewhere each role has a program. */
+#define SITE_PROGRAM(name, role)                                                                   \
+	SEC("uprobe")                                                                              \
+	int name(struct pt_regs *regs)                                                             \
+	{                                                                                          \
+		site_hit(regs, role);                                                              \
+		return 0;                                                                          \
+	}
+
+SITE_PROGRAM(on_insert, SITE_INSERT)
+SITE_PROGRAM(on_move, SITE_MOVE)
+SITE_PROGRAM(on_evict, SITE_EVICT)
+SITE_PROGRAM(on_check, SITE_CHECK)
+SITE_PROGRAM(on_get, SITE_GET)
+SITE_PROGRAM(on_get_again, SITE_GET_AGAIN)
+SITE_PROGRAM(on_get_known, SITE_GET_KNOWN)
 
 #endif

@@ -23,6 +23,26 @@ struct thd_layout {
 	u32 pad;
 };
 
+enum site_role {
+	SITE_INSERT,
+	SITE_MOVE,
+	SITE_EVICT,
+	SITE_CHECK,
+	SITE_GET,
+	SITE_GET_AGAIN,
+	SITE_GET_KNOWN,
+	SITE_ROLES,
+};
+
+/* The uprobes of a group are all on or all off. */
+enum probe_group {
+	GROUP_DETAIL,
+	GROUP_ACCESSES,
+	PROBE_GROUPS,
+};
+
+#define SITE_GROUP(role) ((role) < SITE_CHECK ? GROUP_DETAIL : GROUP_ACCESSES)
+
 /* A frame ends @size bytes above the stack pointer or, with @from_fp, the frame pointer. */
 struct frame_rule {
 	u32 from_fp;
@@ -58,7 +78,6 @@ struct probe_config {
 	u32 pool_on;
 	u32 old_offset;	 /* of the byte whose lowest bit marks a page as old */
 	u32 space_first; /* a page id has its tablespace in the lower half */
-	u32 time_reads;
 	u32 hooked_reads;  /* a kernel hook sends the reads, so the uprobe on insertions must not */
 	u32 access_offset; /* of 32 bits that are zero until the page is first used; or 0 */
 	struct caller callers[CALLERS_MAX];

@@ -70,7 +70,7 @@ static const struct option_spec specs[] = {
 	{ "keep-literals", 0, CMD_WRITES, LIVE_ONLY, VALUE_FLAG, FIELD(live.keep_literals), NULL, 0, 0,
 	  "keep the literals and comments of statements" },
 	{ "max-overhead", 0, CMD_LIVE, LIVE_ONLY, VALUE_PERCENT, FIELD(live.max_overhead), "PERCENT", 0, 0,
-	  "shed probes that cost more (default: 3, on average)" },
+	  "what uprobes may cost in any second (default 3)" },
 	{ "source", 0, CMD_LIVE, LIVE_ONLY, VALUE_WORD, FIELD(live.source), "auto|ebpf|preload", 0, 2,
 	  "how to watch (default auto)" },
 	{ "login", 0, CMD_WRITES, LIVE_ONLY, VALUE_FLAG, FIELD(live.login), NULL, 0, 0,

@@ -23,8 +23,9 @@ attach_and_leave() {
 		if ((rounds % 2)); then
 			"$INNOSCOPE" record -p "$(server_pid)" -o "$CAP.$lane" -d 20ms "${options[@]:RANDOM % 2}" 2>/dev/null
 		else
-			timeout -s KILL "$((RANDOM % 3 / 2)).$((RANDOM % 10))1" \
-				"$INNOSCOPE" record -p "$(server_pid)" -o "$CAP.$lane" "${options[@]}" 2>/dev/null || true
+			# Odd lanes have a budget, so that their probes are with a holder.
+			timeout --foreground -s KILL "$((RANDOM % 3 / 2)).$((RANDOM % 10))1" "$INNOSCOPE" record -p "$(server_pid)" \
+				-o "$CAP.$lane" "${options[@]}" --max-overhead $((100 - lane % 2)) 2>/dev/null || true
 		fi
 	done
 }
@@ -34,7 +35,7 @@ attach_and_leave() {
 	# All 200 on every server would take a quarter of the time that the tests have.
 	[[ $KIND == mariadb-11.8 ]] && attaches=200
 	clean=$(code_in_memory)
-	record_start "$CAP"
+	record_start "$CAP" --exact
 	run ! code_is "$clean"
 	record_stop
 	steady "${BIG[@]}" skew=4 rate=200
@@ -56,7 +57,7 @@ attach_and_leave() {
 
 @test "a killed recorder loses at most the last second, and its file says so" {
 	local started
-	record_start "$CAP"
+	record_start "$CAP" --exact
 	started=$EPOCHREALTIME
 	load "${BIG[@]}" seconds=2 rate=500
 	kill -KILL "$RECORDER"
@@ -71,7 +72,7 @@ attach_and_leave() {
 	steady "${BIG[@]}"
 	for reserve in 0:'No space left' 50k:'nearly full'; do
 		rm -f "$OUT/disk/cap"
-		run -1 "$INNOSCOPE" record -p "$(server_pid)" -o "$OUT/disk/cap" --min-free "${reserve%:*}"
+		run -1 "$INNOSCOPE" record -p "$(server_pid)" -o "$OUT/disk/cap" --exact --min-free "${reserve%:*}"
 		[[ $output == *"${reserve#*:}"* ]]
 		CAP=$OUT/disk/cap report_holds '.capture.complete == false' '.pool.observed.pages_read > 500'
 	done
@@ -104,21 +105,63 @@ attach_and_leave() {
 	report_says 'Events were lost'
 }
 
-@test "the governor sheds probes to hold a budget, marks the gap, and passes off no partial count" {
-	local before
-	before=$(pages_read)
-	record_start "$CAP" --max-overhead 0.2
-	load "${BIG[@]}" seconds=4 rate=4000
-	before=$(($(pages_read) - before))
-	record_stop
-	report_holds '.capture.shed_s > 1' '.marks | any(.text | test("shed"))' '.pool.observed.head_moves == null' \
-		".pool.observed.pages_read | near($before; 1)" ".pool.statements[0].pages_read < $before * 0.75"
+stream_holds() {
+	"$INNOSCOPE" dump "$CAP" --format jsonl | jq -s 'map(select(.type == "cost" or .type == "coverage"))' | holds "$@"
+}
+
+# Some hits were charged, and no second had more than 3%.
+IN_BUDGET='map(select(.type == "cost")) | any(.probe_cpu_us > 0) and
+	all(.probe_cpu_us <= 0.03 * ([.span_us, .server_cpu_us] | max))'
+
+@test "a scan stays in budget in every second, and no partial count is passed off" {
+	local before budget
+	for budget in '' --max-overhead=3; do
+		record_start "$CAP" $budget
+		before=$(pages_read)
+		scan
+		sleep 1.1
+		before=$(($(pages_read) - before))
+		record_stop
+		stream_holds "$IN_BUDGET"
+		report_holds ".pool.observed.pages_read | near($before; 1)" "(.capture.shed_s > 0) == (\"$budget\" != \"\")"
+	done
 	report_says 'max-overhead'
+}
+
+@test "a failed calibration is said, and hits are charged all the same" {
+	INNOSCOPE_NO_CALIBRATION=1 record_start "$CAP" --exact --max-overhead 3
+	scan
+	sleep 1
+	record_stop
+	stream_holds "$IN_BUDGET"
+	report_says 'could not be timed'
+	grep -q -- '--exact costs the server about 20 ' "$CAP.log"
+}
+
+@test "a stopped agent's probes leave the server, and the stream says since when" {
+	local clean holder stop
+	clean=$(code_in_memory)
+	# The agent alone has a lease of half a second. A holder that is stopped too goes sooner.
+	for stop in 0.6:agent 0.1:both; do
+		record_start "$CAP"
+		run ! code_is "$clean"
+		holder=$(pgrep -P "$RECORDER")
+		run ! grep -Ev '^(socket|anon_inode):' <(readlink "/proc/$holder/fd/"*)
+		kill -STOP "$RECORDER"
+		[[ $stop == *agent ]] || kill -STOP "$holder"
+		sleep "${stop%:*}"
+		code_is "$clean"
+		sleep 0.3
+		kill -CONT "$RECORDER"
+		record_stop
+		"$INNOSCOPE" dump "$CAP" --format jsonl | jq -s '{coverage: map(select(.type == "coverage")), end: last.us}' |
+			holds '.coverage[1].active < .coverage[0].active' '.end - .coverage[1].us > 300000'
+	done
 }
 
 @test "the least capabilities are enough" {
 	local caps=+bpf,+perfmon,+sys_ptrace,+dac_read_search,+sys_admin
-	AS="$NOBODY --inh-caps=$caps --ambient-caps=$caps" record_start "$CAP"
+	AS="$NOBODY --inh-caps=$caps --ambient-caps=$caps" record_start "$CAP" --max-overhead 99
 	client stalled pause=100 port="$(<"$DIR/port")"
 	scan
 	sleep 0.8

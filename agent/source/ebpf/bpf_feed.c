@@ -8,6 +8,7 @@
 
 #include "source/ebpf/bpf.h"
 #include "source/sample/reads.h"
+#include "source/ebpf/uprobe.h"
 #include "target/discover/host.h"
 #include "target/discover/families.h"
 #include "util/log.h"
@@ -69,6 +70,7 @@ static int bpf_load(struct feed_host *host, struct bpf_program **sends)
 
 	if (!bpf)
 		return -errno;
+	uprobe_choose_programs(bpf);
 	config = &bpf->bss->config;
 	config->pid = host->target->process.pid;
 	config->thd = layout->thd;

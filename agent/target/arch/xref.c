@@ -8,6 +8,8 @@
 
 /* A chosen bound on the work that a crafted executable can cause. */
 #define FUNCTIONS_MAX 4096
+/* A jump over at most this many bytes has a short form, which the search does not see. */
+#define SHORT_JUMP 130
 
 struct function *xref_add(struct functions *functions, const struct image *image, struct span span)
 {
@@ -27,7 +29,14 @@ struct function *xref_add(struct functions *functions, const struct image *image
 	return function;
 }
 
-void xref_add_users(struct functions *functions, const struct image *image, struct span range)
+static bool xref_is_caller(const struct function *function, u64 target)
+{
+	return function && function->span.start != target && xref_calls(function, target);
+}
+
+/* Adds the users of @range; with @to_caller only up to one that calls it, and says if one does. */
+static bool xref_search(struct functions *functions, const struct image *image, struct span range,
+			bool to_caller)
 {
 	const struct arch_ops *arch = arch_of_image(image);
 	bool fixed = image_segment(image, 0, 0).start != 0;
@@ -42,13 +51,41 @@ void xref_add_users(struct functions *functions, const struct image *image, stru
 			struct span user = image_function_at(image, text.start + at);
 
 			if (user.size) {
-				xref_add(functions, image, user);
+				const struct function *function = xref_add(functions, image, user);
+
+				if (to_caller && xref_is_caller(function, range.start))
+					return true;
 				at = user.start + user.size - text.start;
 			} else {
 				at++;
 			}
 		}
 	}
+	return false;
+}
+
+void xref_add_users(struct functions *functions, const struct image *image, struct span range)
+{
+	xref_search(functions, image, range, false);
+}
+
+bool xref_is_called(const struct functions *known, const struct image *image, u64 target)
+{
+	struct functions users = { 0 };
+	bool called = false;
+
+	for (size_t i = 0; i < known->count; i++) {
+		if (xref_is_caller(&known->items[i], target))
+			return true;
+	}
+	for (u64 at = target - MIN(target, SHORT_JUMP); !called && at < target + SHORT_JUMP; at++) {
+		struct span near = image_function_at(image, at);
+
+		called = near.size && xref_is_caller(xref_add(&users, image, near), target);
+	}
+	called = called || xref_search(&users, image, (struct span){ target, 1 }, true);
+	xref_free(&users);
+	return called;
 }
 
 void xref_free(struct functions *functions)

@@ -17,6 +17,8 @@ void xref_free(struct functions *functions);
 
 /* Whether it calls, or jumps to, @target. */
 bool xref_calls(const struct function *function, u64 target);
+/* Whether any other function does. Those that are @known are tried first, which saves a search. */
+bool xref_is_called(const struct functions *known, const struct image *image, u64 target);
 /* The address whose value the function stores, unchanged, at @address; or 0. */
 u64 xref_copied_from(const struct image *image, const struct function *function, u64 address);
 

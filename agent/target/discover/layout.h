@@ -5,18 +5,6 @@
 #include "bpf/probes.h"
 #include "target/discover/pool.h"
 
-enum site_role {
-	SITE_INSERT,
-	SITE_MOVE,
-	SITE_EVICT,
-	SITE_CHECK,
-	SITE_GET,
-	SITE_GET_AGAIN,
-	SITE_GET_KNOWN,
-	SITE_WAIT_END,
-	SITE_ROLES,
-};
-
 struct site {
 	enum site_role role;
 	u64 address;  /* of a proven instruction, in the image */

@@ -19,6 +19,12 @@ static struct site *site_of(struct layout *layout, enum site_role role)
 	return NULL;
 }
 
+/* The compiler keeps a copy of an exported function even if it has inlined every call. */
+static bool is_called(const struct discovery *discovery, struct span function)
+{
+	return xref_is_called(&discovery->functions, discovery->target->image, function.start);
+}
+
 bool sites_add(struct discovery *discovery, enum site_role role, struct span function)
 {
 	static const u32 covers[SITE_ROLES] = {
@@ -34,7 +40,7 @@ bool sites_add(struct discovery *discovery, enum site_role role, struct span fun
 	struct probe_point point;
 
 	if (!function.size || layout->site_count == SITES_MAX ||
-	    (role == SITE_MOVE && !layout->pool.old) ||
+	    (role == SITE_MOVE && !layout->pool.old) || !is_called(discovery, function) ||
 	    !code_probe_point(discovery->target->image, function, &point))
 		return false;
 	layout->sites[layout->site_count++] = (struct site){ .role = role,
@@ -78,7 +84,10 @@ static bool is_check(const struct discovery *discovery, const struct function *f
 	return raises(discovery, function, CTR_NOT_MADE_YOUNG);
 }
 
-/* Adds every function that fits, or none: if there are more than @max, it has been inlined. */
+/*
+ * Adds every function that fits and is called, or none: if more than @max fit, it has been inlined,
+ * and its callers have other arguments.
+ */
 static void
 sites_add_all(struct discovery *discovery, enum site_role role, size_t max, u64 bytes_max,
 	      bool (*fits)(const struct discovery *discovery, const struct function *function))
@@ -93,7 +102,8 @@ sites_add_all(struct discovery *discovery, enum site_role role, size_t max, u64 
 		if (!fits(discovery, function))
 			continue;
 		if (++found > max || function->span.size > bytes_max ||
-		    !sites_add(discovery, role, function->span)) {
+		    (!sites_add(discovery, role, function->span) &&
+		     is_called(discovery, function->span))) {
 			discovery->layout->site_count = before;
 			return;
 		}
@@ -223,17 +233,32 @@ static void callers_find(struct discovery *discovery, struct site *site)
 		site->cover |= COVER_READ_KIND;
 }
 
+/* Some of the ways to get a page would pass for all accesses. */
+static void sites_drop_partial_gets(struct layout *layout)
+{
+	size_t kept = 0;
+
+	if (site_of(layout, SITE_GET) && site_of(layout, SITE_GET_AGAIN) &&
+	    site_of(layout, SITE_GET_KNOWN))
+		return;
+	for (size_t i = 0; i < layout->site_count; i++) {
+		if (layout->sites[i].role < SITE_GET)
+			layout->sites[kept++] = layout->sites[i];
+	}
+	layout->site_count = kept;
+}
+
 void sites_complete(struct discovery *discovery, bool with_check)
 {
 	struct layout *layout = discovery->layout;
 
+	sites_drop_partial_gets(layout);
 	sites_add_all(discovery, SITE_INSERT, 1, UNKNOWN64, is_insert);
 	sites_add_all(discovery, SITE_EVICT, 1, UNKNOWN64, is_evict);
 	if (with_check)
 		sites_add_all(discovery, SITE_CHECK, CHECK_COPIES_MAX, CHECK_BYTES_MAX, is_check);
 	if (site_of(layout, SITE_INSERT))
 		callers_find(discovery, site_of(layout, SITE_INSERT));
-	sites_add(discovery, SITE_WAIT_END, image_symbol(discovery->target->image, "thd_wait_end"));
 	for (size_t i = 0; i < layout->site_count; i++)
 		layout->cover |= layout->sites[i].cover;
 }
