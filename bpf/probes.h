@@ -96,7 +96,6 @@ struct thread_state {
 	u64 bytes;
 	u64 last_send_us;
 	u64 wait_start_us; /* 0 unless it waits */
-	u64 read_start_us;
 	/* The statement that started this thread. */
 	u64 parent_thd;
 	u64 parent_query_id;

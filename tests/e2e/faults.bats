@@ -123,7 +123,8 @@ IN_BUDGET='map(select(.type == "cost")) | any(.probe_cpu_us > 0) and
 		before=$(($(pages_read) - before))
 		record_stop
 		stream_holds "$IN_BUDGET"
-		report_holds ".pool.observed.pages_read | near($before; 1)" "(.capture.shed_s > 0) == (\"$budget\" != \"\")"
+		report_holds ".pool.observed.pages_read | near($before; 1)" ".pool.statements[0].pages_read | near($before; 1)" \
+			"(.capture.shed_s > 0) == (\"$budget\" != \"\")"
 	done
 	report_says 'max-overhead'
 }
@@ -136,6 +137,19 @@ IN_BUDGET='map(select(.type == "cost")) | any(.probe_cpu_us > 0) and
 	stream_holds "$IN_BUDGET"
 	report_says 'could not be timed'
 	grep -q -- '--exact costs the server about 20 ' "$CAP.log"
+}
+
+@test "where uprobes leave slowly, they are on only under a budget that covers it" {
+	local clean
+	clean=$(code_in_memory)
+	INNOSCOPE_OLD_KERNEL=1 record_start "$CAP" --max-overhead 3
+	code_is "$clean"
+	record_stop
+	report_says 'too slowly'
+	INNOSCOPE_OLD_KERNEL=1 record_start "$CAP" --max-overhead 10
+	run ! code_is "$clean"
+	record_stop
+	code_is "$clean"
 }
 
 @test "a stopped agent's probes leave the server, and the stream says since when" {

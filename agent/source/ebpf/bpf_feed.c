@@ -7,8 +7,8 @@
 #include <string.h>
 
 #include "source/ebpf/bpf.h"
-#include "source/sample/reads.h"
 #include "source/ebpf/uprobe.h"
+#include "source/sample/reads.h"
 #include "target/discover/host.h"
 #include "target/discover/families.h"
 #include "util/log.h"

@@ -5,8 +5,8 @@
 #include "bpf/probes.h"
 #include "util/base.h"
 
-/* The last second in slots of 50 ms, with the one that is filling and the one that it began in. */
-#define GOVERNOR_SLOT_US (50 * USEC_PER_MSEC)
+/* The last second in slots of 10 ms, with the one that is filling and the one that it began in. */
+#define GOVERNOR_SLOT_US (10 * USEC_PER_MSEC)
 #define GOVERNOR_SLOTS	 (USEC_PER_SEC / GOVERNOR_SLOT_US + 2)
 
 /* What happened since the last look. */

@@ -25,6 +25,12 @@
 #define GRACE_US_PER_PERCENT (20 * USEC_PER_MSEC)
 #define GRACE_MIN_US	     (50 * USEC_PER_MSEC)
 
+/*
+ * Perf events took up to 180 ms to leave a server, one after another, where one link took 1 ms.
+ * That much of a scan fits in what the governor keeps back only from this budget up.
+ */
+#define SLOW_REMOVAL_PERCENT 10
+
 /* The counters are watched for this long before the start: enough to show a scan. */
 #define FIRST_LOOK_US (20 * USEC_PER_MSEC)
 
@@ -67,6 +73,21 @@ static bool probe_is_wanted(const struct feed_host *host, const struct probe_sta
 {
 	return state->groups[group].plan.count && !state->groups[group].refused &&
 	       (group == GROUP_DETAIL || host->want_accesses);
+}
+
+static bool probe_leaves_in_time(const struct feed_host *host, const struct probes *probes)
+{
+	return probes->plan.perf_type < 0 || probe_budget(host) >= SLOW_REMOVAL_PERCENT;
+}
+
+static bool probe_is_allowed(const struct feed_host *host, const struct probe_state *state,
+			     enum probe_group group)
+{
+	const struct probes *detail = &state->groups[GROUP_DETAIL];
+
+	return state->governor.groups[group].allowed &&
+	       probe_leaves_in_time(host, &state->groups[group]) &&
+	       (group == GROUP_DETAIL || detail->on || !detail->plan.count);
 }
 
 /* Probes that nobody asked for rest as a matter of routine, and are not said to be shed. */
@@ -168,15 +189,12 @@ static void probe_switch_on(struct feed_host *host, struct probe_state *state,
 
 static void probe_sync(struct feed_host *host, struct probe_state *state, u64 now_us)
 {
-	const struct probes *detail = &state->groups[GROUP_DETAIL];
 	bool governed = probe_is_governed(host);
 
 	for (int group = 0; group < PROBE_GROUPS; group++) {
 		struct probes *probes = &state->groups[group];
-		bool due =
-			probe_is_wanted(host, state, group) &&
-			(!governed || state->governor.groups[group].allowed) &&
-			(!governed || group == GROUP_DETAIL || detail->on || !detail->plan.count);
+		bool due = probe_is_wanted(host, state, group) &&
+			   (!governed || probe_is_allowed(host, state, group));
 
 		probe_set_limit(host, state, group);
 		if (probes->on) {
@@ -327,6 +345,12 @@ static int probe_open(struct feed_host *host, void *data)
 		       look.now_us - start_us);
 	if (host->options->exact || host->options->accesses)
 		probe_say_cost(host, state, &look, look.now_us - start_us);
+	if (host->options->max_overhead &&
+	    !probe_leaves_in_time(host, &state->groups[GROUP_DETAIL]))
+		feed_note(
+			host,
+			"This kernel removes uprobes too slowly for a budget under %d%%, so they stay off.",
+			SLOW_REMOVAL_PERCENT);
 	probe_sync(host, state, look.now_us);
 	return 1;
 }
