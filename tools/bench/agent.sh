@@ -30,16 +30,31 @@ for kind in "${KINDS[@]}"; do
 		xargs printf '; %.0f events/s: %d lost, %.1f%% of a core, %.2f bytes an access\n'
 done
 
-printf '\n%-34s %s\n' 'Another process, in ns:' 'send and receive, empty call'
+other_process() {
+	printf '%s\t%s\n' "$1" "$(taskset -c 0 "$CALLS" host "$WORK/hole" | tr ' ' '\t')"
+}
+
+# Each takes its best of three turns, and is set against the turns with nothing attached.
+printf '\n%-34s %20s %20s %20s\n' 'Another process, ns and ratio' 'send and receive' 'O_DIRECT pread' 'empty call'
 for _ in 1 2 3; do
-	printf '%-34s %s\n' 'not attached' "$(taskset -c 0 "$CALLS" host)"
+	other_process 'not attached'
 	record_start "$CAP"
-	printf '%-34s %s\n' attached "$(taskset -c 0 "$CALLS" host)"
+	other_process 'send and iomap tracepoints'
 	record_stop
 	INNOSCOPE_OLD_KERNEL=1 record_start "$CAP"
-	printf '%-34s %s\n' 'attached as before Linux 6.3' "$(taskset -c 0 "$CALLS" host)"
+	other_process 'sys_enter and sys_exit'
 	record_stop
-done | sort -s -k1.1,1.34
+done | awk -F'\t' '
+	NR <= 3 { name[NR] = $1 }
+	{ for (i = 2; i <= 4; i++) if (!best[$1, i] || $i < best[$1, i]) best[$1, i] = $i }
+	END {
+		for (row = 1; row <= 3; row++) {
+			printf "%-34s", name[row]
+			for (i = 2; i <= 4; i++)
+				printf " %13.0f %6.3f", best[name[row], i], best[name[row], i] / best[name[1], i]
+			print ""
+		}
+	}'
 
 printf '\nA hooked call, with no agent attached\n'
 LD_PRELOAD=$ROOT/build/libinnoscope.so taskset -c 0 "$CALLS" hooks

@@ -1,6 +1,6 @@
 /*
  * calls cpu PID   the process's CPU time so far, in microseconds
- * calls host      nanoseconds for a send and its receive, and for an empty system call
+ * calls host FILE nanoseconds for a send and its receive, a direct read of FILE, and an empty call
  * calls hooks     nanoseconds that a preloaded library adds to each call, against libc's own
  */
 #include <dlfcn.h>
@@ -54,29 +54,43 @@ static void compare_hooks(int fd)
 	COMPARE(poll, &polled, 1, 0);
 }
 
+/* In a hole of a file no disk is asked, which leaves the kernel's own path and its hooks. */
+static void time_host(const int fds[2], const char *path)
+{
+	static char page[4096] __attribute__((aligned(4096)));
+	int file = open(path, O_RDWR | O_CREAT | O_DIRECT, 0600);
+	double pair = 0, direct = 0, empty = 0;
+	char byte = 0;
+
+	if (file < 0 || ftruncate(file, sizeof(page)) || pread(file, page, sizeof(page), 0) <= 0)
+		die("cannot read the file with O_DIRECT");
+	for (int round = 0; round < ROUNDS / 6; round++) {
+		TIME(pair, (send(fds[0], &byte, 1, 0), recv(fds[1], &byte, 1, 0)));
+		TIME(direct, pread(file, page, sizeof(page), 0));
+		TIME(empty, getppid());
+	}
+	printf("%.1f %.1f %.1f\n", pair, direct, empty);
+}
+
 int main(int argc, char **argv)
 {
-	double pair = 0, empty = 0;
 	struct timespec time;
 	clockid_t clock;
-	char byte = 0;
 	int fds[2];
 
 	if (argc < 2 || socketpair(AF_UNIX, SOCK_STREAM, 0, fds))
 		die("see the top of tools/bench/calls.c");
-	if (argc > 2) {
+	if (argc > 2 && !strcmp(argv[1], "cpu")) {
 		if (clock_getcpuclockid((pid_t)strtol(argv[2], NULL, 10), &clock) ||
 		    clock_gettime(clock, &time))
 			die("no such process");
 		printf("%ld\n", time.tv_sec * 1000000 + time.tv_nsec / 1000);
 	} else if (!strcmp(argv[1], "hooks")) {
 		compare_hooks(fds[0]);
+	} else if (argc > 2) {
+		time_host(fds, argv[2]);
 	} else {
-		for (int round = 0; round < ROUNDS; round++) {
-			TIME(pair, (send(fds[0], &byte, 1, 0), recv(fds[1], &byte, 1, 0)));
-			TIME(empty, getppid());
-		}
-		printf("%.0f %.0f\n", pair, empty);
+		die("see the top of tools/bench/calls.c");
 	}
 	return 0;
 }
