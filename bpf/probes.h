@@ -76,8 +76,8 @@ struct probe_config {
 	u32 tgid;      /* as the kernel does; the task iterator fills in this and the next */
 	u32 pid_level; /* how deep the agent's pid namespace is nested */
 	u32 pool_on;
-	u32 old_offset;	 /* of the byte whose lowest bit marks a page as old */
-	u32 space_first; /* a page id has its tablespace in the lower half */
+	u32 old_offset;	   /* of the byte whose lowest bit marks a page as old */
+	u32 space_first;   /* a page id has its tablespace in the lower half */
 	u32 hooked_reads;  /* a kernel hook sends the reads, so the uprobe on insertions must not */
 	u32 access_offset; /* of 32 bits that are zero until the page is first used; or 0 */
 	struct caller callers[CALLERS_MAX];

@@ -4,7 +4,7 @@
 
 #include "target/discover/discovery.h"
 
-/* False if @function is empty, is never called or cannot be probed soundly, or if there is no room. */
+/* False if @function is empty, never called or not soundly probed, or if there is no room. */
 bool sites_add(struct discovery *discovery, enum site_role role, struct span function);
 /* Seeks the missing sites by their code, SITE_CHECK only @with_check, and sums up the cover. */
 void sites_complete(struct discovery *discovery, bool with_check);
