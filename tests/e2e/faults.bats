@@ -134,7 +134,7 @@ IN_BUDGET='map(select(.type == "cost")) | any(.probe_cpu_us > 0) and
 	scan
 	sleep 1
 	record_stop
-	stream_holds "$IN_BUDGET"
+	stream_holds "$IN_BUDGET" 'any(.shed > 0)'
 	report_says 'could not be timed'
 	grep -q -- '--exact costs the server about 20 ' "$CAP.log"
 }

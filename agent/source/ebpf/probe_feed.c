@@ -110,11 +110,22 @@ static void probe_set_cover(struct feed_host *host, const struct probe_state *st
 			probe_budget(host));
 }
 
+/* The live loop would date the change by the last event, which can be a second off. */
+static void probe_send_cover(struct feed_host *host, const struct probe_state *state, u64 ts_us)
+{
+	struct ev_coverage coverage = { .h = EV_HEADER(EV_COVERAGE, ev_coverage) };
+
+	probe_set_cover(host, state);
+	coverage.h.ts_us = ts_us;
+	coverage.active = host->cover & ~host->disproved;
+	coverage.shed = host->shed;
+	feed_emit(host, &coverage.h);
+}
+
 /* Says that the group has been off since @ts_us, or with 0 from now on. */
 static void probe_switch_off(struct feed_host *host, struct probe_state *state,
 			     enum probe_group group, u64 ts_us)
 {
-	struct ev_coverage coverage = { .h = EV_HEADER(EV_COVERAGE, ev_coverage) };
 	struct probes *probes = &state->groups[group];
 
 	probes->on = false;
@@ -122,11 +133,7 @@ static void probe_switch_off(struct feed_host *host, struct probe_state *state,
 	uprobe_detach(&probes->links);
 	if (probes->holder && holder_end(probes->holder, false))
 		probes->holder = NULL;
-	probe_set_cover(host, state);
-	coverage.h.ts_us = ts_us;
-	coverage.active = host->cover & ~host->disproved;
-	coverage.shed = host->shed;
-	feed_emit(host, &coverage.h);
+	probe_send_cover(host, state, ts_us);
 }
 
 /* Probes that left by themselves did so earlier than we hear of it, and the stream must know. */
@@ -173,6 +180,9 @@ static void probe_switch_on(struct feed_host *host, struct probe_state *state,
 	else
 		err = uprobe_attach(&probes->plan, &probes->links);
 	probes->on = !err;
+	/* Accesses come with a key, which has its own time. */
+	if (probes->on && state->started && group == GROUP_DETAIL)
+		probe_send_cover(host, state, clock_now_us());
 	if (probe_is_governed(host) && (err == -ETIME || err == -EAGAIN || err == -ENOMEM)) {
 		governor_rest(&state->governor, group, true);
 	} else if (err && process_alive(&host->target->process)) {
