@@ -135,7 +135,11 @@ static void analysis_close_interval(struct analysis *analysis)
 		analysis->ran_before_us = runner->ran_us;
 	}
 	interval.blocked = tracker_count_blocked(&analysis->stalls, analysis->now_us);
-	interval.lossy |= analysis->shed != 0;
+	for (int bit = 0; bit < COVER_BITS; bit++)
+		analysis->covered_us[bit] +=
+			interval.cover >> bit & 1 ? interval.end_us - interval.start_us : 0;
+	analysis->unrated_us +=
+		interval.requests == UNKNOWN64 ? interval.end_us - interval.start_us : 0;
 	drops_interval(&analysis->drops, &interval, &context);
 	blame_next_interval(&analysis->blame, analysis->now_us);
 	if (!analysis->counting || interval.end_us == interval.start_us)
@@ -167,6 +171,8 @@ static void analysis_start_counting(struct analysis *analysis, u64 now_us)
 	analysis->model_before = (struct pool_counts){ 0 };
 	analysis->cost_total = (struct ev_cost){ 0 };
 	analysis->events = analysis->lost_events = analysis->ran_before_us = analysis->shed_us = 0;
+	memset(analysis->covered_us, 0, sizeof(analysis->covered_us));
+	analysis->unrated_us = 0;
 	analysis->damaged_places = analysis->blame.unused_ahead = 0;
 	analysis->damage_uncounted = analysis->cut_short = false;
 	analysis->ever_shed = analysis->shed;
@@ -286,6 +292,8 @@ static void analysis_take(struct analysis *analysis, const struct ev_header *ev)
 		    hit_rate(values[CTR_PAGES_READ], values[CTR_REQUESTS]) >= 0)
 			analysis->drops.lifetime_miss =
 				1 - hit_rate(values[CTR_PAGES_READ], values[CTR_REQUESTS]);
+		if (!analysis->timeline.sampled)
+			analysis->drops.lifetime_reads = values[CTR_PAGES_READ];
 		break;
 	case EV_COVERAGE:
 		analysis_coverage(analysis, ((const struct ev_coverage *)ev)->active,
@@ -354,4 +362,9 @@ int analysis_put(void *ctx, const struct ev_header *ev)
 bool analysis_is_complete(const struct analysis *analysis)
 {
 	return analysis->ended && !analysis->cut_short && !analysis->damaged_places;
+}
+
+u64 analysis_covered_us(const struct analysis *analysis, enum cover bit)
+{
+	return analysis->covered_us[__builtin_ctz(bit)];
 }

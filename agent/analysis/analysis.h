@@ -45,6 +45,8 @@ struct analysis {
 	bool damage_uncounted, cut_short;
 	u32 shed, ever_shed, ever_covered;
 	u64 shed_us, shed_since_us;
+	u64 covered_us[COVER_BITS];
+	u64 unrated_us; /* without the counter of requests */
 	struct ev_cost cost, cost_total;
 	struct ev_client client;
 	u64 asked_reads;
@@ -77,6 +79,8 @@ void analysis_free(struct analysis *analysis);
 /* A sink; @ctx is the analysis. */
 int analysis_put(void *ctx, const struct ev_header *ev);
 bool analysis_is_complete(const struct analysis *analysis);
+/* The time of the intervals in which no event of this kind can be missing. */
+u64 analysis_covered_us(const struct analysis *analysis, enum cover bit);
 
 extern const char *const setting_names[SET_COUNT];
 

@@ -16,7 +16,9 @@ struct bound_thread {
 
 static u64 statement_key(u64 connection_id, u32 tid)
 {
-	return connection_id == UNKNOWN64 ? BY_THREAD | tid : connection_id & ~BY_THREAD;
+	/* A statement that was sampled may be older than the one that its connection runs now. */
+	return connection_id == UNKNOWN64 || tid & TID_SAMPLED ? BY_THREAD | tid
+							       : connection_id & ~BY_THREAD;
 }
 
 static void statement_free(void *value)

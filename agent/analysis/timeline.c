@@ -38,6 +38,8 @@ void timeline_init(struct timeline *timeline)
 
 void timeline_count(struct pool_counts *counts, const struct ev_header *ev)
 {
+	if (event_is_sampled(ev))
+		return;
 	if (ev->type == EV_PAGE_READ) {
 		counts->pages_read++;
 		*(ev->flags & READ_F_AHEAD ? &counts->read_ahead : &counts->demand_reads) += 1;
@@ -85,7 +87,10 @@ void timeline_put(struct timeline *timeline, const struct ev_header *ev)
 	} else if (ev->type == EV_COVERAGE) {
 		timeline->cover = coverage->active;
 		timeline->whole &= coverage->active;
-		timeline->open.lossy |= coverage->shed != 0;
+		/* Probes that are shed leave no gap where the base goes on. */
+		timeline->gap =
+			coverage->shed && (~coverage->active & (COVER_READS | COVER_SAMPLE));
+		timeline->open.lossy |= timeline->gap;
 	} else if (ev->type == EV_LOST && !(ev->flags & LOST_F_CUT_SHORT)) {
 		timeline->whole = 0;
 		timeline->open.lossy = true;
@@ -126,6 +131,8 @@ struct interval timeline_close(struct timeline *timeline, u64 now_us)
 		memset(timeline->counted, 0xff, sizeof(timeline->counted));
 	timeline->whole &= timeline->cover;
 	closed.end_us = now_us;
+	closed.lossy |= timeline->gap;
+	closed.cover = timeline->whole;
 	closed.requests = timeline->counted[CTR_REQUESTS];
 	closed.observed = timeline_choose(timeline->whole, &timeline->seen, timeline->counted);
 	closed.model = counts_unknown;

@@ -14,8 +14,9 @@ struct interval {
 	struct pool_counts observed;
 	struct pool_counts model;
 	u64 lru_len, lru_len_before, free_len;
+	u32 cover;	      /* the bits that held throughout it */
 	u32 blocked;	      /* connections, at its end */
-	bool lossy;	      /* events were lost, or probes shed */
+	bool lossy;	      /* events were lost, or probes shed that nothing stood in for */
 	bool setting_changed; /* or the server restarted */
 };
 
@@ -23,6 +24,7 @@ struct timeline {
 	struct interval open;
 	u64 counters[CTR_COUNT]; /* as last sampled */
 	bool sampled;
+	bool gap;
 	u32 cover;
 	u32 whole, whole_in_all; /* the cover bits that held throughout the interval, and all of
 				    them */

@@ -55,6 +55,7 @@ static const struct event_type {
 	[EV_PAGE_MOVE] = TYPE("move", ev_page, { 0 }),
 	[EV_PAGE_EVICT] = TYPE("evict", ev_page, { 0 }),
 	[EV_PAGE_ACCESS] = TYPE("access", ev_page, { 0 }),
+	[EV_PAGE_FOUND] = TYPE("found", ev_page, { 0 }),
 	[EV_READ_TIME] = TYPE("read_time", ev_read_time, NUM(ev_read_time, waited_us)),
 	[EV_LRU_BEGIN] = TYPE("lru_begin", ev_lru_begin, NUM(ev_lru_begin, instance),
 		NUM(ev_lru_begin, instances), NUM(ev_lru_begin, capacity), NUM(ev_lru_begin, length),

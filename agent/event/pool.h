@@ -6,10 +6,12 @@
 #define PAGE_SPACE(page)       ((u32)((page) >> 32))
 #define PAGE_NUMBER(page)      ((u32)(page))
 
-#define READ_F_AHEAD	0x01 /* sent by the thread that set the read-ahead off */
-#define READ_F_INFERRED 0x02 /* an I/O thread made it; its thread is the one that read next to it  \
-			      */
+#define READ_F_AHEAD 0x01 /* sent by the thread that set the read-ahead off */
+#define READ_F_INFERRED                                                                            \
+	0x02 /* an I/O thread made it; its thread is the one that read next to it                  \
+	      */
 #define MOVE_F_WAS_OLD	  0x01
+#define MOVE_F_BY_READER  0x02 /* sampled, and at its first use or while its reader still read */
 #define EVICT_F_UNUSED	  0x01 /* never accessed while resident */
 #define ACCESS_F_NO_MOVE  0x01 /* a scan or a peek: stamps the page and never moves it */
 #define ACCESS_F_NO_AHEAD 0x02 /* of a kind that cannot set off linear read-ahead */
@@ -24,7 +26,8 @@
 /*
  * A read enters at the midpoint; a created page and a move go to the head; an eviction is any
  * removal from the pool. An access may come before or after the read or move that it causes, and
- * its time is rounded down to a millisecond.
+ * its time is rounded down to a millisecond. EV_PAGE_FOUND is no change of the pool: a frame of the
+ * sample turned out to hold the page, which came in by a read or creation that did not say where.
  */
 struct ev_page {
 	struct ev_header h;

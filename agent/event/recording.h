@@ -96,6 +96,8 @@ enum cover {
 	COVER_SAMPLE = 1 << 8, /* creations, moves and evictions, as sampled frames show them */
 };
 
+#define COVER_BITS 9
+
 /* What is seen from now on. A count over a time without its bit is partial. */
 struct ev_coverage {
 	struct ev_header h;

@@ -35,6 +35,7 @@ enum ev_type {
 	EV_LRU_PAGES = 39,
 	EV_LRU_END = 40,
 	EV_SAMPLE = 41,
+	EV_PAGE_FOUND = 42,
 	/* Sending. */
 	EV_SEND_WAIT = 48,
 	EV_SEND_RESUME = 49,
@@ -62,6 +63,9 @@ struct ev_header {
 	u32 tid; /* the thread that it happened on, or 0 */
 	u64 ts_us;
 };
+
+/* With this bit, a tid stands for a statement that its thread was seen to run a moment ago. */
+#define TID_SAMPLED (1U << 30)
 
 #define EV_ALIGN(len) (((len) + 7) & ~7UL)
 

@@ -11,7 +11,7 @@
 
 extern const struct feed_ops read_feed;
 extern const struct feed_ops bpf_feed, space_feed, counter_feed, preload_feed, probe_feed,
-	wait_feed, send_feed, lru_feed, login_feed, check_feed, cost_feed;
+	wait_feed, send_feed, frame_feed, lru_feed, login_feed, check_feed, cost_feed;
 
 /* The counters are read, then the probes start, then the list is read: nothing falls between. */
 static const struct feed_ops *const feeds[] = {
@@ -23,6 +23,7 @@ static const struct feed_ops *const feeds[] = {
 	&probe_feed,   /* uprobes on the pool, within the budget */
 	&wait_feed,    /* stalled sockets and their peers */
 	&send_feed,    /* what BPF cannot see of a wait */
+	&frame_feed,   /* a sample of the frames, and what happens in them */
 	&lru_feed,     /* snapshots of the LRU lists */
 	&login_feed,   /* the optional SQL login */
 	&check_feed,   /* events against the server's counters */

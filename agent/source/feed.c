@@ -41,7 +41,9 @@ bool feed_is_frame(struct feed_host *host, u64 address)
 
 u64 feed_connection(struct feed_host *host, u32 tid)
 {
-	return intake_connection(&host->intake, tid);
+	const struct ev_statement *statement = intake_current(&host->intake, tid);
+
+	return statement ? statement->connection_id : UNKNOWN64;
 }
 
 void feed_lose(struct feed_host *host, u64 count)

@@ -25,6 +25,9 @@ struct sender {
 	struct ev_peer peer;
 };
 
+/* The largest pool whose every page is followed: 64 MiB of mirror, and 3 s to walk its list. */
+#define MIRRORED_PAGES_MAX (1U << 20)
+
 struct feed {
 	const struct feed_ops *ops;
 	void *state;
@@ -46,6 +49,7 @@ struct feed_host {
 	u32 shed;
 	u32 disproved;	  /* bits whose events did not match the server's counters */
 	u64 probe_cpu_ns; /* estimated time that probes have taken from the server */
+	u32 one_in;	  /* how many frames one of the sample stands for; 0 or 1 if none */
 	bool want_accesses;
 	bool want_key;
 	u64 pool_pages; /* in the last snapshot */

@@ -128,11 +128,11 @@ void intake_put(struct intake *intake, const struct ev_header *ev)
 	intake_send(intake, &copy.h);
 }
 
-u64 intake_connection(const struct intake *intake, u32 tid)
+const struct ev_statement *intake_current(const struct intake *intake, u32 tid)
 {
 	const struct thread *thread = map_get(&intake->threads, tid);
 
-	return thread ? thread->statement->connection_id : UNKNOWN64;
+	return thread ? thread->statement : NULL;
 }
 
 void intake_sweep(struct intake *intake, const struct process *process)

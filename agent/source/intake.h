@@ -26,7 +26,8 @@ struct intake {
 /* A statement of at most @len bytes as the stream may carry it. Returns its length. */
 size_t intake_text(const char *raw, size_t len, bool keep_literals, char text[INTAKE_TEXT_MAX]);
 void intake_put(struct intake *intake, const struct ev_header *ev);
-u64 intake_connection(const struct intake *intake, u32 tid);
+/* The thread's statement as the stream has it, until the next intake_put; or NULL. */
+const struct ev_statement *intake_current(const struct intake *intake, u32 tid);
 /* Forgets threads of @process that have gone, when enough have piled up to be worth a look. */
 void intake_sweep(struct intake *intake, const struct process *process);
 void intake_free(struct intake *intake);

@@ -10,6 +10,13 @@ static const struct {
 	const char *name;
 } flags[] = {
 	{ EV_PAGE_READ, READ_F_AHEAD, "ahead" },
+	{ EV_PAGE_READ, READ_F_INFERRED, "inferred" },
+	{ EV_PAGE_READ, PAGE_F_SAMPLED, "in_sample" },
+	{ EV_PAGE_CREATE, PAGE_F_SAMPLED, "sampled" },
+	{ EV_PAGE_MOVE, PAGE_F_SAMPLED, "sampled" },
+	{ EV_PAGE_MOVE, MOVE_F_BY_READER, "by_reader" },
+	{ EV_PAGE_EVICT, PAGE_F_SAMPLED, "sampled" },
+	{ EV_LRU_BEGIN, LRU_F_SAMPLED, "sampled" },
 	{ EV_PAGE_MOVE, MOVE_F_WAS_OLD, "was_old" },
 	{ EV_PAGE_EVICT, EVICT_F_UNUSED, "unused" },
 	{ EV_PAGE_ACCESS, ACCESS_F_NO_MOVE, "no_move" },
@@ -45,7 +52,7 @@ static json_t *dump_fields(struct names *names, const struct ev_header *ev)
 		json_object_set_new(object, "connection_id",
 				    json_count(names_statement(names, ev->tid)->connection_id));
 	}
-	if (event_is_page(ev)) {
+	if (event_is_page(ev) || ev->type == EV_PAGE_FOUND) {
 		u64 page = ((const struct ev_page *)ev)->page;
 		const struct space *space = names_space(names, PAGE_SPACE(page));
 

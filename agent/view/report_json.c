@@ -42,7 +42,7 @@ static json_t *server_json(const struct analysis *analysis)
 static json_t *capture_json(const struct analysis *analysis)
 {
 	const struct ev_cost *cost = &analysis->cost_total;
-	struct lines caveats = report_caveats(analysis);
+	struct lines caveats = report_caveats(analysis), unknowns = report_unknowns(analysis);
 	json_t *capture = json_pack(
 		"{so so so sb sb so so sb so so so}", "seconds",
 		json_seconds(analysis->now_us - analysis->start_us), "events",
@@ -55,6 +55,10 @@ static json_t *capture_json(const struct analysis *analysis)
 		"damaged_places", json_count(analysis->damaged_places), "shed_s",
 		json_seconds(analysis->shed_us), "notes", lines_json(&caveats));
 
+	json_object_set_new(capture, "detail_s",
+			    json_seconds(analysis_covered_us(analysis, COVER_MOVES)));
+	json_object_set_new(capture, "unknown", lines_json(&unknowns));
+	lines_free(&unknowns);
 	json_object_set_new(
 		capture, "cost",
 		!cost->span_us
@@ -92,21 +96,36 @@ static json_t *intervals_json(const struct analysis *analysis)
 	return array;
 }
 
+static json_t *sample_json(const struct analysis *analysis)
+{
+	const struct mirror *mirror = &analysis->blame.mirror;
+
+	if (!(analysis->ever_covered & COVER_SAMPLE))
+		return json_null();
+	return json_pack("{so so}", "one_in", json_count(mirror->one_in), "frames",
+			 json_count(known32(mirror->sample_frames)));
+}
+
 static json_t *pool_json(struct analysis *analysis)
 {
 	struct pool_counts observed = timeline_totals(&analysis->timeline);
 	const struct model_runner *runner = &analysis->runner;
 	json_t *tables = json_array(), *statements = json_array();
 	bool listed = analysis->timeline.counters[CTR_LRU_LEN] != UNKNOWN64;
+	const struct mirror *mirror = &analysis->blame.mirror;
 	struct residents *residents;
 	const struct shape **shapes;
 	size_t count = residents_list(&analysis->blame.mirror, &analysis->names, &residents);
 
 	for (size_t i = 0; listed && i < MIN(count, LISTED_MAX); i++)
 		json_array_append_new(
-			tables, json_pack("{so so so}", "table", json_text(residents[i].table),
-					  "young_pages", json_count(residents[i].young),
-					  "old_pages", json_count(residents[i].old)));
+			tables,
+			json_pack("{so so so so}", "table", json_text(residents[i].table),
+				  "pages_error",
+				  json_count(mirror_error(mirror->one_in,
+							  residents[i].young + residents[i].old)),
+				  "young_pages", json_count(residents[i].young), "old_pages",
+				  json_count(residents[i].old)));
 	free(residents);
 	count = shapes_by_reads(&analysis->names, &shapes);
 	for (size_t i = 0; i < MIN(count, LISTED_MAX); i++)
@@ -117,12 +136,12 @@ static json_t *pool_json(struct analysis *analysis)
 				  "background", shapes[i]->kind == THREAD_BACKGROUND, "pages_read",
 				  json_count(shapes[i]->pages_read), "read_ahead",
 				  json_count(shapes[i]->read_ahead), "unused_read_ahead",
-				  json_count(analysis->ever_covered & COVER_EVICTIONS
-						     ? shapes[i]->unused_ahead
-						     : UNKNOWN64)));
+				  json_count(report_knows_unused(analysis) ? shapes[i]->unused_ahead
+									   : UNKNOWN64)));
 	free(shapes);
 	return json_pack(
-		"{so so so so so so so}", "observed", counts_json(&observed), "model",
+		"{so so so so so so so so}", "sample", sample_json(analysis), "observed",
+		counts_json(&observed), "model",
 		runner->ran_us ? counts_json(&runner->candidates->pool.counts) : json_null(),
 		"modelled",
 		runner->ran_us ? json_pack("{so so so}", "seconds", json_seconds(runner->ran_us),
@@ -221,19 +240,25 @@ static json_t *culprit_json(struct analysis *analysis, const struct drop *drop,
 {
 	if (!scan)
 		return json_null();
-	return json_pack("{so so so so so si so}", "connection_id", json_count(scan->connection_id),
-			 "statement", json_text(scan->text), "table",
-			 json_text(names_space(&analysis->names, scan->space)
-					   ? names_table(&analysis->names, scan->space)
-					   : NULL),
-			 "pages_read", json_count(scan->pages_read), "read_ahead",
-			 json_count(scan->read_ahead), "runs", (int)scan->runs, "promoted",
-			 !(drop->cover & COVER_MOVES)
-				 ? json_null()
-				 : json_pack("{so so so}", "at_once",
-					     json_count(scan->promoted[WAY_AT_ONCE]), "by_a_repeat",
-					     json_count(scan->promoted[WAY_AGAIN]), "uncounted",
-					     json_count(scan->promoted[WAY_UNCOUNTED])));
+	return json_pack(
+		"{so so so so so si so}", "connection_id", json_count(scan->connection_id),
+		"statement", json_text(scan->text), "table",
+		json_text(names_space(&analysis->names, scan->space)
+				  ? names_table(&analysis->names, scan->space)
+				  : NULL),
+		"pages_read", json_count(scan->pages_read), "read_ahead",
+		json_count(scan->read_ahead), "runs", (int)scan->runs, "promoted",
+		!(drop->cover & (COVER_MOVES | COVER_SAMPLE))
+			? json_null()
+			: json_pack("{sb so so so so}", "sampled",
+				    drop->sampled || drop->one_in > 1, "error",
+				    json_count(mirror_error(drop->one_in,
+							    scan->promoted[WAY_AT_ONCE] +
+								    scan->promoted[WAY_AGAIN] +
+								    scan->promoted[WAY_UNCOUNTED])),
+				    "at_once", json_count(scan->promoted[WAY_AT_ONCE]),
+				    "by_a_repeat", json_count(scan->promoted[WAY_AGAIN]),
+				    "uncounted", json_count(scan->promoted[WAY_UNCOUNTED])));
 }
 
 static json_t *drops_json(struct analysis *analysis)
@@ -251,18 +276,23 @@ static json_t *drops_json(struct analysis *analysis)
 		for (size_t j = 0; j < verdict.victim_count; j++)
 			json_array_append_new(
 				victims,
-				json_pack("{so so}", "table", json_text(verdict.victims[j].table),
+				json_pack("{so so so}", "table",
+					  json_text(verdict.victims[j].table), "pages_error",
+					  json_count(mirror_error(drop->one_in,
+								  verdict.victims[j].pages)),
 					  "pages", json_count(verdict.victims[j].pages)));
 		json_array_append_new(
 			array,
-			json_pack("{so so ss so so so so so sb}", "start_s",
+			json_pack("{so so ss so so so so so sb so so}", "start_s",
 				  json_seconds(verdict.start_us), "end_s",
 				  json_seconds(verdict.end_us), "cause",
 				  drop_cause_names[verdict.cause], "culprit",
 				  culprit_json(analysis, drop, verdict.culprit), "victims", victims,
 				  "hit_rate_before", json_ratio(drop->rate_before),
 				  "hit_rate_worst", json_ratio(drop->worst_rate), "pages_read",
-				  json_count(drop->pressure.reads), "partial", drop->lossy));
+				  json_count(drop->pressure.reads), "partial", drop->blind,
+				  "sample_one_in", json_count(drop->one_in), "read_wait_ms",
+				  json_milliseconds(pressure_waited_us(&drop->pressure))));
 		free(verdict.victims);
 	}
 	return array;

@@ -12,58 +12,24 @@
 #define STALLS_SHOWN   20
 #define TIMELINE_ROWS  30
 
-static void add_unlisted(struct lines *lines, u64 count, const char *what)
-{
-	if (count)
-		lines_add(lines,
-			  "The first %s %s are not listed; narrow the time with --from and --to.",
-			  units_count(count).s, what);
-}
-
-struct lines report_caveats(const struct analysis *analysis)
-{
-	struct lines lines = { 0 };
-	u64 drops_forgotten = 0;
-
-	if (analysis->cut_short || !analysis->ended)
-		lines_add(
-			&lines,
-			"The capture is incomplete: it breaks off, as when its recorder is killed or its disk is full.");
-	if (analysis->damaged_places)
-		lines_add(&lines, "The capture is damaged in %u place%s, which had to be skipped.",
-			  analysis->damaged_places, analysis->damaged_places > 1 ? "s" : "");
-	if (analysis->lost_events || analysis->damage_uncounted)
-		lines_add(
-			&lines,
-			"%s%s events were lost. Totals come from the server's counters, and counts by statement or table are too low.",
-			analysis->damage_uncounted ? "More than " : "",
-			units_count(analysis->lost_events).s);
-	if (analysis->ever_shed)
-		lines_add(
-			&lines,
-			"Some probes were off for %s to hold the overhead budget. Totals come from the server's counters, or are unknown.",
-			units_duration(analysis->shed_us).s);
-	if (analysis->runner.unsound)
-		lines_add(
-			&lines,
-			"Far more pages were read than the probes saw accessed, as when the pool is being loaded or this build hides its accesses. The model leaves that time out.");
-	add_unlisted(&lines, analysis->stalls.forgotten, "stalls");
-	for (size_t cause = 0; cause < DROP_CAUSES; cause++)
-		drops_forgotten += analysis->drops.forgotten[cause];
-	add_unlisted(&lines, drops_forgotten, "drops");
-	if (analysis->server.source == SOURCE_PRELOAD && !analysis->server.client)
-		lines_add(
-			&lines,
-			"The preload library sees sends and page reads. eBPF would add single LRU moves and evictions, how a scan got past the midpoint, and with --accesses the model.");
-	for (size_t i = 0; i < analysis->note_count; i++)
-		lines_add(&lines, "%s", analysis->notes[i]);
-	return lines;
-}
-
 static void print_lines(FILE *out, const char *lead, const struct lines *lines)
 {
 	for (size_t i = 0; i < lines->count; i++)
 		print_wrapped(out, lead, "%s", lines->items[i]);
+}
+
+static void print_nothing_found(const struct analysis *analysis, FILE *out)
+{
+	struct lines unknowns = report_unknowns(analysis);
+
+	if (unknowns.count)
+		fputs("Nothing was found, but not everything was seen:\n", out);
+	else
+		fputs("No findings: no connection stalled on a send, and the hit rate did not drop.\n",
+		      out);
+	print_lines(out, "   - ", &unknowns);
+	fputc('\n', out);
+	lines_free(&unknowns);
 }
 
 static void print_findings(struct analysis *analysis, FILE *out)
@@ -71,8 +37,7 @@ static void print_findings(struct analysis *analysis, FILE *out)
 	struct findings findings = findings_make(analysis, 0);
 
 	if (!findings.count)
-		fputs("No findings: no connection stalled on a send, and no drop of the hit rate was seen.\n\n",
-		      out);
+		print_nothing_found(analysis, out);
 	for (size_t i = 0; i < MIN(findings.count, FINDINGS_SHOWN); i++) {
 		const struct finding *finding = &findings.items[i];
 		char lead[32];
@@ -243,9 +208,8 @@ static void print_residents(struct analysis *analysis, FILE *out)
 	for (size_t i = 0; i < MIN(count, ROWS_SHOWN); i++) {
 		fprintf(out, "%10s %9s %9s  ", units_count(shapes[i]->pages_read).s,
 			units_count(shapes[i]->read_ahead).s,
-			units_count(analysis->ever_covered & COVER_EVICTIONS
-					    ? shapes[i]->unused_ahead
-					    : UNKNOWN64)
+			units_count(report_knows_unused(analysis) ? shapes[i]->unused_ahead
+								  : UNKNOWN64)
 				.s);
 		print_last_cell(out, phrase_statement(shapes[i]->text, shapes[i]->kind).s, 65);
 	}
@@ -255,9 +219,10 @@ static void print_residents(struct analysis *analysis, FILE *out)
 		count = 0;
 	if (count)
 		fprintf(out, "\n%10s %9s  in the pool at the end%s\n", "Young", "old",
-			analysis->timeline.whole_in_all & COVER_MOVES
+			analysis->timeline.whole_in_all & COVER_MOVES &&
+					analysis->blame.mirror.one_in == 1
 				? ""
-				: " (an estimate, since moves were missed)");
+				: " (an estimate)");
 	for (size_t i = 0; i < MIN(count, ROWS_SHOWN); i++) {
 		fprintf(out, "%10s %9s  ", units_count(tables[i].young).s,
 			units_count(tables[i].old).s);

@@ -1,4 +1,5 @@
 /* Falls of the hit rate in words. */
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "analysis/explain/finding.h"
@@ -13,10 +14,36 @@
 /* A steady workload is worth a word once it misses this often. */
 #define STEADY_MISS  0.05
 #define STEADY_READS 1000
+/* Or once it reads this many pages a second again: a third of what a common cloud volume gives. */
+#define STEADY_READS_S 1000
+/* Half of the last digit of a rate as it is shown. */
+#define MISS_SHOWN 0.0005
 
 static u64 per_second(u64 count, u64 us)
 {
 	return (u64)((double)count * 1e6 / (double)MAX(us, 1));
+}
+
+/* A count of pages that were followed through the pool, with its error if those are a sample. */
+static struct phrase phrase_pages(const struct drop *drop, u64 pages)
+{
+	struct phrase phrase;
+
+	if (drop->one_in > 1)
+		snprintf(phrase.s, sizeof(phrase.s), "about %s (sampled, give or take %s)",
+			 units_count(pages).s, units_count(mirror_error(drop->one_in, pages)).s);
+	else
+		snprintf(phrase.s, sizeof(phrase.s), "%s", units_count(pages).s);
+	return phrase;
+}
+
+static struct phrase phrase_moves(const struct drop *drop, u64 moves)
+{
+	struct phrase phrase = phrase_pages(drop, moves);
+
+	if (drop->sampled && drop->one_in == 1)
+		snprintf(phrase.s, sizeof(phrase.s), "about %s (sampled)", units_count(moves).s);
+	return phrase;
 }
 
 static void explain_rate(struct lines *evidence, const struct drop *drop)
@@ -27,6 +54,9 @@ static void explain_rate(struct lines *evidence, const struct drop *drop)
 		lines_add(
 			evidence,
 			"The hit rate is unknown: the server's request counter was missing or late.");
+	else if (!drop->ratio_fell)
+		lines_add(evidence, "The hit rate stayed above %s, but the disk's load rose.",
+			  units_percent(drop->worst_rate - MISS_SHOWN).s);
 	else if (drop->rate_before < 0 ||
 		 (drop->before_is_lifetime && drop->rate_before <= drop->worst_rate))
 		lines_add(evidence, "The hit rate was as low as %s.",
@@ -40,6 +70,15 @@ static void explain_rate(struct lines *evidence, const struct drop *drop)
 		  units_count(pressure->reads).s, units_duration(pressure->us).s,
 		  units_count(per_second(pressure->reads, pressure->us)).s,
 		  units_count(pressure->read_ahead).s);
+	if (drop->reads_before >= 0 && !drop->before_is_lifetime)
+		lines_add(evidence, "Before, it read %s a second.",
+			  units_count((u64)drop->reads_before).s);
+	if (pressure_waited_us(pressure) != UNKNOWN64)
+		lines_add(
+			evidence,
+			"Threads waited about %s for those reads (an estimate, from %s timed ones).",
+			units_duration(pressure_waited_us(pressure)).s,
+			units_count(pressure->timed_reads).s);
 	if (drop->lossy)
 		lines_add(
 			evidence,
@@ -74,8 +113,8 @@ static void explain_scan(struct finding *finding, const struct drop *drop, const
 	if (scan->pages_created)
 		lines_add(&finding->evidence,
 			  "It also created %s pages, which enter at the head of the list.",
-			  units_count(scan->pages_created).s);
-	if (scan->read_ahead && drop->cover & COVER_EVICTIONS)
+			  phrase_moves(drop, scan->pages_created).s);
+	if (scan->read_ahead && drop->cover & COVER_EVICTIONS && !drop->sampled)
 		lines_add(&finding->evidence,
 			  "It set off %s pages of read-ahead, of which %s were evicted unused.",
 			  units_count(scan->read_ahead).s, units_count(scan->unused_ahead).s);
@@ -87,7 +126,7 @@ static void explain_way_in(struct finding *finding, const struct drop *drop,
 	const u64 *promoted = scan->promoted;
 	u64 all = promoted[WAY_AT_ONCE] + promoted[WAY_AGAIN] + promoted[WAY_UNCOUNTED];
 
-	if (!(drop->cover & COVER_MOVES)) {
+	if (!(drop->cover & (COVER_MOVES | COVER_SAMPLE))) {
 		lines_add(
 			&finding->evidence,
 			"How its pages got past the midpoint is unknown: single LRU moves were not seen.");
@@ -95,13 +134,13 @@ static void explain_way_in(struct finding *finding, const struct drop *drop,
 		lines_add(
 			&finding->evidence,
 			"Only %s of its pages reached the head: the pages that it pushed out were in the old region themselves.",
-			units_count(all).s);
+			phrase_moves(drop, all).s);
 	} else if (promoted[WAY_AGAIN] >= MAX(promoted[WAY_AT_ONCE], promoted[WAY_UNCOUNTED]) &&
 		   promoted[WAY_AGAIN]) {
 		lines_add(
 			&finding->evidence,
 			"The way in was a repeated scan: %s of its pages were still there when it came again, and moved to the head.",
-			units_count(promoted[WAY_AGAIN]).s);
+			phrase_moves(drop, promoted[WAY_AGAIN]).s);
 		lines_add(
 			&finding->advice,
 			"Run it less often, or raise innodb_old_blocks_time above the time between its runs.");
@@ -110,7 +149,8 @@ static void explain_way_in(struct finding *finding, const struct drop *drop,
 		lines_add(
 			&finding->evidence,
 			"The way in was innodb_old_blocks_time=%s: %s of its pages moved to the head while it read them.",
-			units_id(drop->setting[SET_OLD_BLOCKS_TIME_MS]).s, units_count(all).s);
+			units_id(drop->setting[SET_OLD_BLOCKS_TIME_MS]).s,
+			phrase_moves(drop, all).s);
 		lines_add(
 			&finding->advice,
 			"Make a page wait in the old region for longer than the scan stays on it.");
@@ -120,7 +160,7 @@ static void explain_way_in(struct finding *finding, const struct drop *drop,
 		lines_add(
 			&finding->evidence,
 			"The way in was uncounted moves: %s of its pages were no longer old when it first used them, and moved to the head. The page cleaner frees pages in batches, and the midpoint slides over fresh pages as the list regrows. The made-young counter does not show this.",
-			units_count(promoted[WAY_UNCOUNTED]).s);
+			phrase_moves(drop, promoted[WAY_UNCOUNTED]).s);
 		lines_add(
 			&finding->advice,
 			"Smaller batches help, though they leave fewer free pages for a burst of writes; so does a larger pool. On a capture with --accesses, 'innoscope whatif' says by how much.");
@@ -166,14 +206,14 @@ static struct finding *explain_pollution(struct findings *findings, struct analy
 			    scan->pages_read < scan->pages_created ? "filled" : "scanned",
 			    names_table(&analysis->names, scan->space),
 			    verdict->victim_count > 1 ? ", mostly of" : " of",
-			    verdict->victims[0].table, units_count(scan->victim_pages).s);
+			    verdict->victims[0].table, phrase_pages(drop, scan->victim_pages).s);
 
 	explain_rate(&finding->evidence, drop);
 	explain_scan(finding, drop, scan);
 	for (size_t i = 0;
 	     verdict->victim_count > 1 && i < MIN(verdict->victim_count, VICTIMS_SHOWN); i++)
 		lines_add(&finding->evidence, "%s lost %s pages.", verdict->victims[i].table,
-			  units_count(verdict->victims[i].pages).s);
+			  phrase_pages(drop, verdict->victims[i].pages).s);
 	if (blame->timed_reads)
 		lines_add(
 			&finding->evidence,
@@ -192,7 +232,8 @@ static bool midpoint_held(const struct drop *drop, const struct scan *scan)
 	u64 promoted = scan->promoted[WAY_AT_ONCE] + scan->promoted[WAY_AGAIN] +
 		       scan->promoted[WAY_UNCOUNTED];
 
-	return drop->cover & COVER_MOVES && promoted < drop->setting[SET_POOL_PAGES] / 2;
+	return drop->cover & (COVER_MOVES | COVER_SAMPLE) &&
+	       promoted < drop->setting[SET_POOL_PAGES] / 2;
 }
 
 static struct finding *explain_cause(struct findings *findings, struct analysis *analysis,
@@ -204,11 +245,27 @@ static struct finding *explain_cause(struct findings *findings, struct analysis 
 
 	if (scan && verdict->victims)
 		return explain_pollution(findings, analysis, drop, verdict);
-	if (scan)
+	if (scan && verdict->cause == DROP_UNKNOWN)
 		finding = finding_add(
 			findings, "drop", cause,
-			"%s lowered the hit rate with its own misses on %s; %s, and only I/O is at stake.",
+			"%s read much of %s. Whether it pushed out pages that others need is unknown: %s.",
 			phrase_connection(scan->connection_id, scan->text, THREAD_CLIENT).s,
+			names_table(&analysis->names, scan->space),
+			drop->lossy ? "the recording has a gap there"
+				    : "what the pool held before was not seen");
+	else if (scan && !drop->settled)
+		finding = finding_add(
+			findings, "drop", cause,
+			"%s %s with its own misses on %s. So far, little that it pushed out was missed.",
+			phrase_connection(scan->connection_id, scan->text, THREAD_CLIENT).s,
+			drop->ratio_fell ? "lowered the hit rate" : "loaded the disk",
+			names_table(&analysis->names, scan->space));
+	else if (scan)
+		finding = finding_add(
+			findings, "drop", cause,
+			"%s %s with its own misses on %s; %s, and only I/O is at stake.",
+			phrase_connection(scan->connection_id, scan->text, THREAD_CLIENT).s,
+			drop->ratio_fell ? "lowered the hit rate" : "loaded the disk",
 			names_table(&analysis->names, scan->space),
 			midpoint_held(drop, scan) ? "the midpoint held"
 						  : "little that it pushed out was missed");
@@ -227,6 +284,10 @@ static struct finding *explain_cause(struct findings *findings, struct analysis 
 			"The hit rate fell when the buffer pool was shrunk from %s to %s.",
 			units_bytes(drop->shrunk_from_bytes).s,
 			units_bytes(drop->setting[SET_POOL_BYTES]).s);
+	else if (drop->blind)
+		finding = finding_add(
+			findings, "drop", cause,
+			"Reads rose, and why is unknown: they were not all seen, or the pool's pages were not.");
 	else
 		finding = finding_add(
 			findings, "drop", cause,
@@ -235,10 +296,12 @@ static struct finding *explain_cause(struct findings *findings, struct analysis 
 	if (scan) {
 		explain_scan(finding, drop, scan);
 		lines_add(&finding->evidence, "Others read %s pages again that it had pushed out.",
-			  units_count(scan->victim_pages).s);
-		lines_add(
-			&finding->advice,
-			"The pool needs no change. If the I/O matters, give the statement an index or run it off-peak.");
+			  phrase_pages(drop, scan->victim_pages).s);
+		lines_add(&finding->advice,
+			  "%s If the I/O matters, give the statement an index or run it off-peak.",
+			  drop->settled && !drop->blind
+				  ? "The pool needs no change."
+				  : "Watch until it is over to know what it did to the pool.");
 	} else if (verdict->cause == DROP_COLD_POOL) {
 		lines_add(&finding->evidence, "The pool held %s of %s pages when this began.",
 			  units_count(drop->lru_len).s,
@@ -266,13 +329,21 @@ static void explain_steady(struct findings *findings, const struct analysis *ana
 	double rate = hit_rate(steady->reads, steady->requests);
 	struct finding *finding;
 
-	if (rate < 0 || rate > 1 - STEADY_MISS ||
-	    steady->rereads < MAX(STEADY_READS, steady->reads / 3))
+	if (rate < 0 || steady->rereads < MAX(STEADY_READS, steady->reads / 3))
 		return;
-	finding = finding_add(
-		findings, "pool", "steady_misses",
-		"The hit rate is steady, but only %s: the buffer pool is too small for this workload.",
-		units_percent(rate).s);
+	if (rate <= 1 - STEADY_MISS)
+		finding = finding_add(
+			findings, "pool", "steady_misses",
+			"The hit rate is steady, but only %s: the buffer pool is too small for this workload.",
+			units_percent(rate).s);
+	else if (per_second(steady->rereads, steady->us) >= STEADY_READS_S)
+		finding = finding_add(
+			findings, "pool", "steady_misses",
+			"The hit rate is steady at %s, but that is %s reads a second, many of pages that a larger pool would keep.",
+			units_percent(rate).s,
+			units_count(per_second(steady->reads, steady->us)).s);
+	else
+		return;
 	finding->start_us = analysis->start_us;
 	finding->end_us = analysis->now_us;
 	explain_size(finding, steady, analysis->setting);

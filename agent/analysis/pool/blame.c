@@ -26,20 +26,21 @@ static u64 blame_scan_pages(const struct blame *blame)
 		   SCAN_PAGES_MIN);
 }
 
-static void vote(u32 *leader, u32 *lead, u32 candidate, u32 lead_max)
+/* A running majority vote, in which @candidate has @votes. */
+static void vote(u32 *leader, u32 *lead, u32 candidate, u32 votes, u32 lead_max)
 {
-	if (!*lead)
-		*leader = candidate;
-	if (*leader != candidate)
-		--*lead;
-	else if (*lead < lead_max)
-		++*lead;
+	if (*leader != candidate && *lead >= votes) {
+		*lead -= votes;
+		return;
+	}
+	*lead = *leader == candidate ? MIN((u64)*lead + votes, lead_max) : votes - *lead;
+	*leader = candidate;
 }
 
 /* The statement that answers for this page's leaving, or 0. */
 static u32 blame_pusher(const struct blame *blame, const struct list_node *node)
 {
-	if (blame->cover & COVER_EVICTIONS)
+	if (blame->cover & (COVER_EVICTIONS | COVER_SAMPLE))
 		return blame->lead >= BLAME_LEAD ? blame->leader : 0;
 	/* It left unseen, some time after it came: a scan since then is the likely cause. */
 	if (blame->lead >= BLAME_LEAD && map_get(&blame->by_serial, blame->leader))
@@ -50,22 +51,26 @@ static u32 blame_pusher(const struct blame *blame, const struct list_node *node)
 static void blame_left(void *ctx, const struct list_node *node, bool unused)
 {
 	struct blame *blame = ctx;
+	u32 weight = blame->mirror.one_in;
 	u32 pusher_serial = blame_pusher(blame, node);
 	struct scan *owner = node->mark ? map_get(&blame->by_serial, node->mark) : NULL;
 	struct scan *pusher = pusher_serial ? map_get(&blame->by_serial, pusher_serial) : NULL;
 
 	if (unused && node->stamp & MIRROR_AHEAD) {
-		blame->unused_ahead++;
-		blame->names->shape_list[node->stamp % SHAPES_MAX]->unused_ahead++;
+		blame->unused_ahead += weight;
+		blame->names->shape_list[node->stamp % SHAPES_MAX]->unused_ahead += weight;
 		if (owner)
-			owner->unused_ahead++;
+			owner->unused_ahead += weight;
 	}
 	/* A scan does no harm by pushing out its own pages, or another scan's of the same table. */
 	if (node->mark == pusher_serial ||
 	    (owner && pusher && pusher->space == PAGE_SPACE(node->page)))
 		pusher_serial = 0;
 	if (pusher_serial && pusher)
-		pusher->pushed_out++;
+		pusher->pushed_out += weight;
+	/* The table is made as late as this, when the size of the sample is known. */
+	evicted_size(&blame->evicted,
+		     MAX(blame->mirror.capacity, 1) * (u64)blame->mirror.instances);
 	evicted_add(&blame->evicted, node->page, pusher_serial);
 }
 
@@ -73,7 +78,7 @@ void blame_init(struct blame *blame, struct names *names)
 {
 	*blame = (struct blame){ .names = names,
 				 .pool_pages = UNKNOWN64,
-				 .mirror = { .left = blame_left, .ctx = blame } };
+				 .mirror = { .one_in = 1, .left = blame_left, .ctx = blame } };
 }
 
 void scan_release(struct scan *scan)
@@ -93,7 +98,7 @@ static void blame_forget_scans(struct blame *blame, u64 before_us)
 	for (size_t i = 0; i < blame->scan_count; i++) {
 		struct scan *scan = blame->scans[i];
 
-		if (scan->last_us >= before_us) {
+		if (MAX(scan->last_us, scan->last_harm_us) >= before_us) {
 			blame->scans[kept++] = scan;
 			continue;
 		}
@@ -177,11 +182,12 @@ static bool blame_reread(struct blame *blame, const struct evicted_page *gone,
 {
 	struct scan *scan =
 		gone->pusher_serial ? map_get(&blame->by_serial, gone->pusher_serial) : NULL;
+	u32 weight = blame->mirror.one_in;
+	double distance = (double)weight * (blame->evicted.now - gone->when + 1.0);
 	struct tally *victim;
 
-	blame->counts.rereads++;
-	blame->counts.distances[MIN((int)(4 * log2(blame->evicted.now - gone->when + 1.0)),
-				    DISTANCE_BUCKETS - 1)]++;
+	blame->counts.rereads += weight;
+	blame->counts.distances[MIN((int)(4 * log2(distance)), DISTANCE_BUCKETS - 1)] += weight;
 	if (!scan || reader->scan == scan || reader->serial == gone->pusher_serial ||
 	    (reader->text[0] && !strcmp(reader->text, scan->text)))
 		return false;
@@ -191,10 +197,10 @@ static bool blame_reread(struct blame *blame, const struct evicted_page *gone,
 		victim->space = PAGE_SPACE(ev->page);
 		map_put(&scan->victims, victim->space, victim);
 	}
-	victim->pages++;
-	scan->victim_pages++;
-	scan->victim_demand += !(ev->h.flags & READ_F_AHEAD);
-	scan->recent_victims++;
+	victim->pages += weight;
+	scan->victim_pages += weight;
+	scan->victim_demand += ev->h.flags & READ_F_AHEAD ? 0 : weight;
+	scan->recent_victims += weight;
 	scan->last_harm_us = ev->h.ts_us;
 	return true;
 }
@@ -204,38 +210,54 @@ static void blame_insert(struct blame *blame, const struct ev_page *ev)
 	struct statement *statement = names_statement(blame->names, ev->h.tid);
 	struct shape *shape = names_shape(blame->names, statement);
 	bool read = ev->h.type == EV_PAGE_READ, ahead = read && ev->h.flags & READ_F_AHEAD;
+	u32 weight = event_is_sampled(&ev->h) ? blame->mirror.one_in : 1;
+	u32 created = read ? 0 : weight;
 	struct scan *scan = statement->scan;
 	struct evicted_page gone;
 
-	mirror_insert(&blame->mirror, ev->page, read, statement->serial,
-		      shape->index | (ahead ? MIRROR_AHEAD : 0));
-	if (evicted_take(&blame->evicted, ev->page, &gone) && read)
-		statement->rereads += blame_reread(blame, &gone, statement, ev);
-	vote(&blame->leader, &blame->lead, statement->serial,
+	if (mirror_follows(&blame->mirror, &ev->h))
+		mirror_insert(&blame->mirror, ev->page, read, statement->serial,
+			      shape->index | (ahead ? MIRROR_AHEAD : 0));
+	if (evicted_take(&blame->evicted, ev->page, &gone) && read &&
+	    blame_reread(blame, &gone, statement, ev))
+		statement->rereads += blame->mirror.one_in;
+	vote(&blame->leader, &blame->lead, statement->serial, weight,
 	     MIN(blame->pool_pages / LEAD_POOL_SHARE, SCAN_PAGES) + BLAME_LEAD);
-	vote(&statement->space, &statement->space_lead, PAGE_SPACE(ev->page), UNKNOWN32);
+	vote(&statement->space, &statement->space_lead, PAGE_SPACE(ev->page), weight, UNKNOWN32);
 	if (!statement->pages_read && !statement->pages_created)
 		statement->first_us = ev->h.ts_us;
 	blame->counts.reads += read;
 	statement->pages_read += read;
 	statement->read_ahead += ahead;
-	statement->pages_created += !read;
+	statement->pages_created += created;
 	shape->pages_read += read;
 	shape->read_ahead += ahead;
 	if (scan) {
-		vote(&scan->space, &scan->space_lead, PAGE_SPACE(ev->page), UNKNOWN32);
+		vote(&scan->space, &scan->space_lead, PAGE_SPACE(ev->page), weight, UNKNOWN32);
 		scan->last_us = ev->h.ts_us;
 		scan->pages_read += read;
 		scan->recent_pages += read;
 		scan->read_ahead += ahead;
-		scan->pages_created += !read;
+		scan->pages_created += created;
 		blame->last_scan_serial = statement->serial;
 	} else if ((statement->kind != THREAD_BACKGROUND ||
 		    !strcmp(statement->text, PARALLEL_READER)) &&
-		   statement->pages_read + statement->pages_created - statement->rereads >=
-			   blame_scan_pages(blame)) {
+		   ev->h.tid &&
+		   statement->pages_read + statement->pages_created >=
+			   statement->rereads + blame_scan_pages(blame)) {
 		blame_make_scan(blame, statement, ev->h.ts_us);
 	}
+}
+
+static void blame_found(struct blame *blame, const struct ev_page *ev)
+{
+	struct evicted_page gone;
+
+	if (mirror_has(&blame->mirror, ev->page))
+		return;
+	evicted_take(&blame->evicted, ev->page, &gone);
+	mirror_insert(&blame->mirror, ev->page, true,
+		      ev->h.tid ? names_statement(blame->names, ev->h.tid)->serial : 0, 0);
 }
 
 static void blame_move(struct blame *blame, const struct ev_page *ev)
@@ -243,22 +265,26 @@ static void blame_move(struct blame *blame, const struct ev_page *ev)
 	struct statement *mover = names_statement(blame->names, ev->h.tid);
 	struct list_node before = mirror_move(&blame->mirror, ev->page);
 	struct scan *scan = before.mark ? map_get(&blame->by_serial, before.mark) : NULL;
+	bool sampled = event_is_sampled(&ev->h), was_old = ev->h.flags & MOVE_F_WAS_OLD;
 	bool own = before.mark == mover->serial;
-	enum way_in way = !(ev->h.flags & MOVE_F_WAS_OLD) ? WAY_UNCOUNTED
-			  : own				  ? WAY_AT_ONCE
-							  : WAY_AGAIN;
+	enum way_in way = was_old ? WAY_AT_ONCE : WAY_UNCOUNTED;
+	u32 weight = blame->mirror.one_in;
 
 	if (before.stamp & MIRROR_PROMOTED)
 		return;
-	if (scan && (own || !strcmp(mover->text, scan->text)))
-		scan->promoted[own ? way : WAY_AGAIN]++;
+	if (scan && (own || (sampled && ev->h.flags & MOVE_F_BY_READER)))
+		scan->promoted[way] += weight;
+	/* A sample cannot tell who came back to a page. */
+	else if (scan && (sampled || !strcmp(mover->text, scan->text)))
+		scan->promoted[WAY_AGAIN] += weight;
 	else if (own)
-		mover->promoted[way]++;
+		mover->promoted[way] += weight;
 }
 
 void blame_put(struct blame *blame, const struct ev_header *ev)
 {
 	const struct ev_page *page = (const void *)ev;
+	u64 waited_us;
 
 	switch (ev->type) {
 	case EV_PAGE_READ:
@@ -273,16 +299,20 @@ void blame_put(struct blame *blame, const struct ev_header *ev)
 		break;
 	case EV_READ_TIME:
 		blame->timed_reads++;
-		blame->timed_us += MIN(((const struct ev_read_time *)ev)->waited_us, MEMORY_US);
+		waited_us = MIN(((const struct ev_read_time *)ev)->waited_us, MEMORY_US);
+		blame->timed_us += waited_us;
+		blame->counts.timed_reads++;
+		blame->counts.timed_us += waited_us;
 		break;
 	case EV_COVERAGE:
 		blame->cover = ((const struct ev_coverage *)ev)->active;
 		break;
 	case EV_SETTINGS:
 		blame->pool_pages = ((const struct ev_values *)ev)->value[SET_POOL_PAGES];
-		evicted_size(&blame->evicted,
-			     blame->pool_pages == UNKNOWN64 ? SCAN_PAGES : blame->pool_pages);
 		mirror_put(&blame->mirror, ev);
+		break;
+	case EV_PAGE_FOUND:
+		blame_found(blame, page);
 		break;
 	default:
 		mirror_put(&blame->mirror, ev);

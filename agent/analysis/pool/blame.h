@@ -34,8 +34,9 @@ struct scan {
 /* Since the interval began. */
 struct blame_counts {
 	u64 reads, rereads;
+	u64 timed_reads, timed_us;
 	/* Of those, by how many pages left in between: four buckets for each doubling. */
-	u32 distances[DISTANCE_BUCKETS];
+	u64 distances[DISTANCE_BUCKETS];
 };
 
 struct blame {

@@ -15,6 +15,20 @@
 /* Against the server's lifetime average, which mixes all workloads, it must be plainer. */
 #define LIFETIME_FACTOR	  3
 #define LIFETIME_MISS_MIN 0.05
+/*
+ * A large pool hides much behind its ratio, but the disk is no larger for it. So reads also count
+ * by themselves, once they have tripled and add a third of what a common cloud volume gives, or
+ * keep half a thread waiting; and they matter once that makes half a gigabyte, or ten seconds.
+ */
+#define LOAD_FACTOR	3
+#define LOAD_READS_S	1000
+#define LOAD_WAIT_SHARE 0.5
+#define LOAD_READS	32768
+#define LOAD_WAIT_US	(10 * USEC_PER_SEC)
+/* Fewer pages of a sample than this may be chance. */
+#define SAMPLES_MIN 8
+/* A pool that takes longer than an hour to fill does so at no less than this. */
+#define FILL_PAGES_S 1000
 /* A drop outlasts a lull of two seconds; the baseline remembers about ten. */
 #define CALM_INTERVALS 3
 #define BASELINE_DECAY 0.9
@@ -49,7 +63,17 @@ static void pressure_add(struct pressure *pressure, const struct interval *inter
 			interval->lru_len - MIN(interval->lru_len_before, interval->lru_len);
 	for (int i = 0; i < DISTANCE_BUCKETS; i++)
 		pressure->distances[i] += blame->counts.distances[i];
-	pressure->evicted = blame->evicted.count;
+	pressure->evicted = (u64)blame->evicted.count * blame->mirror.one_in;
+	pressure->timed_reads += blame->counts.timed_reads;
+	pressure->timed_us += blame->counts.timed_us;
+}
+
+u64 pressure_waited_us(const struct pressure *pressure)
+{
+	if (!pressure->timed_reads || pressure->read_ahead > pressure->reads)
+		return UNKNOWN64;
+	return (pressure->reads - pressure->read_ahead) *
+	       (pressure->timed_us / pressure->timed_reads);
 }
 
 u64 pressure_pages_short(const struct pressure *pressure)
@@ -66,7 +90,33 @@ u64 pressure_pages_short(const struct pressure *pressure)
 
 static bool is_cold(u64 lru_len, u64 pool_pages, u64 uptime_us)
 {
-	return uptime_us < COLD_US && pool_pages != UNKNOWN64 && lru_len < pool_pages / 2;
+	return pool_pages != UNKNOWN64 && lru_len < pool_pages / 2 &&
+	       uptime_us < MAX(COLD_US, pool_pages / FILL_PAGES_S * USEC_PER_SEC);
+}
+
+/* Reads a second in ordinary times; negative if unknown. */
+static double drops_usual_reads(const struct drops *drops, u64 uptime_us)
+{
+	if (drops->seconds)
+		return drops->reads / drops->seconds;
+	if (drops->lifetime_reads == UNKNOWN64 || uptime_us < USEC_PER_SEC)
+		return -1;
+	return (double)drops->lifetime_reads * 1e6 / (double)uptime_us;
+}
+
+static bool drops_is_loaded(const struct drops *drops, const struct interval *interval,
+			    const struct drop_context *context)
+{
+	const struct blame_counts *counts = &context->blame->counts;
+	double seconds = (double)MAX(interval->end_us - interval->start_us, INTERVAL_US) / 1e6;
+	double usual = drops_usual_reads(drops, context->uptime_us);
+	double reads = (double)interval->observed.pages_read / seconds, waiting = 0;
+
+	if (counts->timed_reads && interval->observed.demand_reads != UNKNOWN64)
+		waiting = (double)interval->observed.demand_reads / seconds *
+			  (double)counts->timed_us / (double)counts->timed_reads / 1e6;
+	return usual >= 0 && reads > LOAD_FACTOR * usual + READS_MIN &&
+	       (reads >= usual + LOAD_READS_S || waiting >= LOAD_WAIT_SHARE);
 }
 
 /* Whether @reads, which no scan answers for, are out of the ordinary. */
@@ -152,6 +202,7 @@ static struct drop *drops_begin(struct drops *drops, const struct interval *inte
 		.rate_before = drops_usual_rate(drops),
 		.before_is_lifetime = !drops->requests,
 		.worst_rate = -1,
+		.reads_before = drops_usual_reads(drops, context->uptime_us),
 		.rereads_before = drops->seconds ? drops->rereads / drops->seconds : 0,
 		.lru_len = interval->lru_len_before,
 		.uptime_us = context->uptime_us,
@@ -163,6 +214,14 @@ static struct drop *drops_begin(struct drops *drops, const struct interval *inte
 	}
 	*mem_push(drops->items, drops->count) = drop;
 	return drop;
+}
+
+static void drop_note_gaps(struct drop *drop, const struct interval *interval,
+			   const struct blame *blame)
+{
+	drop->lossy |= interval->lossy;
+	drop->blind |= interval->lossy || !(interval->cover & COVER_READS) ||
+		       !mirror_is_known(&blame->mirror);
 }
 
 static void drop_extend(struct drop *drop, const struct interval *interval,
@@ -178,7 +237,11 @@ static void drop_extend(struct drop *drop, const struct interval *interval,
 		drop->worst_rate = rate;
 	memcpy(drop->setting, context->setting, sizeof(drop->setting));
 	drop->cover |= blame->cover;
-	drop->lossy |= interval->lossy;
+	drop->one_in = blame->mirror.one_in;
+	drop->sampled |= blame->cover & COVER_SAMPLE && !(interval->cover & COVER_MOVES);
+	drop->ratio_fell |=
+		rate < 0 || rate <= (drop->before_is_lifetime ? 1 : drop->rate_before) - MISS_STEP;
+	drop_note_gaps(drop, interval, blame);
 	for (size_t i = 0; i < blame->scan_count; i++) {
 		struct scan *scan = blame->scans[i];
 
@@ -207,12 +270,16 @@ void drops_interval(struct drops *drops, const struct interval *interval,
 		if (scan->drop && scan->recent_pages + scan->recent_victims >= READS_MIN)
 			earlier = scan->drop;
 	}
-	by_scan = scanned >= MAX(READS_MIN, reads / 4) || (victims >= MAX(READS_MIN, reads / 2));
+	by_scan = scanned >= MAX(READS_MIN, reads / 4) ||
+		  victims >= MAX(MAX(READS_MIN, reads / 2), SAMPLES_MIN / 2 * blame->mirror.one_in);
 	if (drops->open && interval->end_us - drops->open->start_us > DROP_US_MAX && !by_scan)
 		drops_break(drops);
-	if (!by_scan && !drops_is_raised(drops, interval, reads, context)) {
-		if (drops->open)
+	if (!by_scan && !drops_is_raised(drops, interval, reads, context) &&
+	    !drops_is_loaded(drops, interval, context)) {
+		if (drops->open) {
 			drops->open->settled = true;
+			drop_note_gaps(drops->open, interval, blame);
+		}
 		if (drops->open && ++drops->calm >= CALM_INTERVALS)
 			drops->open = NULL;
 		if (!drops->open)
@@ -235,6 +302,7 @@ void drops_break(struct drops *drops)
 	drops->open = NULL;
 	drops->reads = drops->requests = drops->rereads = drops->seconds = 0;
 	drops->lifetime_miss = -1;
+	drops->lifetime_reads = UNKNOWN64;
 }
 
 void drops_forget_before(struct drops *drops, u64 us)
@@ -258,6 +326,26 @@ static u64 scan_harm(const struct drop *drop, const struct scan *scan)
 	u64 anyway = (u64)(drop->rereads_before * seconds);
 
 	return scan->victim_pages - MIN(anyway, scan->victim_pages);
+}
+
+/* Whether the reads beyond the usual were a burden by themselves, whatever the hit rate. */
+static bool drop_is_heavy(const struct drop *drop)
+{
+	const struct pressure *pressure = &drop->pressure;
+	double usual = MAX(drop->reads_before, 0) * (double)pressure->us / 1e6;
+	u64 waited_us = pressure_waited_us(pressure);
+
+	return pressure->us >= BRIEF_US && ((double)pressure->reads >= usual + LOAD_READS ||
+					    (waited_us != UNKNOWN64 && waited_us >= LOAD_WAIT_US));
+}
+
+static bool scan_is_harmful(const struct drop *drop, const struct scan *scan)
+{
+	u64 harm = scan_harm(drop, scan);
+
+	return harm >= MAX(VICTIMS_MIN, MIN(drop->setting[SET_POOL_PAGES] / 100, VICTIMS_MANY)) &&
+	       harm >= (u64)SAMPLES_MIN * drop->one_in &&
+	       harm > mirror_error(drop->one_in, scan->victim_pages);
 }
 
 static bool scan_fits(const struct drop *drop, const struct scan *scan, const struct names *names)
@@ -298,22 +386,26 @@ enum drop_cause drop_cause(const struct drop *drop, const struct names *names,
 		return DROP_POOL_RESIZED;
 	if (top && scanned + victims >= pressure->seen / 2 &&
 	    (top->pages_read + top->victim_pages) * 3 >= scanned + victims) {
-		bool harmful = scan_harm(drop, top) >=
-			       MAX(VICTIMS_MIN, MIN(pool_pages / 100, VICTIMS_MANY));
+		bool harmful = scan_is_harmful(drop, top);
+		bool slight = !drop->ratio_fell || (!drop->lossy && scan_fits(drop, top, names));
 
 		if (!harmful &&
-		    (scan_fits(drop, top, names) || top->pages_read < top->pages_created))
+		    ((slight && !drop_is_heavy(drop)) || top->pages_read < top->pages_created))
 			return DROP_NONE;
 		*culprit = top;
-		return harmful ? DROP_SCAN_POLLUTION : DROP_SCAN_MISSES;
+		if (harmful)
+			return DROP_SCAN_POLLUTION;
+		/* Harm that was not seen in a gap may have been there. */
+		return drop->blind ? DROP_UNKNOWN : DROP_SCAN_MISSES;
 	}
-	if (pressure->reads < DROP_READS_MIN)
+	if (pressure->reads < DROP_READS_MIN || (!drop->ratio_fell && !drop_is_heavy(drop)))
 		return DROP_NONE;
 	if (is_cold(drop->lru_len, pool_pages, drop->uptime_us) &&
 	    pressure->filled >= pressure->reads / 2)
 		return DROP_COLD_POOL;
 	/* The few reads around a gap say nothing of the many in it, which may have been a scan. */
-	if (pressure->rereads >= READS_MIN && pressure->rereads * 10 >= pressure->seen * 3 &&
+	if (pressure->rereads >= MAX(READS_MIN, (u64)SAMPLES_MIN * drop->one_in) &&
+	    pressure->rereads * 10 >= pressure->seen * 3 &&
 	    pressure->seen >= MIN(pressure->reads / 2, pool_pages))
 		return DROP_WORKING_SET;
 	if (is_cold(drop->lru_len, pool_pages, drop->uptime_us) && drop->before_is_lifetime)

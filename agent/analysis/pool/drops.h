@@ -27,6 +27,7 @@ struct pressure {
 	u64 filled;	   /* pages by which the list grew */
 	u64 distances[DISTANCE_BUCKETS];
 	u64 evicted;
+	u64 timed_reads, timed_us;
 };
 
 struct drop {
@@ -39,8 +40,13 @@ struct drop {
 	u64 setting[SET_COUNT];
 	u64 shrunk_from_bytes; /* 0 unless the pool shrank */
 	u32 cover;
+	u32 one_in;   /* of the sample that its victims and moves were counted in */
+	bool sampled; /* some of its moves and evictions were not seen by probes */
 	bool lossy;
-	bool settled; /* an ordinary interval has followed it */
+	bool blind; /* reads or the pool's pages were not all known, so harm may have gone unseen */
+	bool ratio_fell;     /* by enough to show; if not, it is the disk's load that rose */
+	double reads_before; /* a second; negative if unknown */
+	bool settled;	     /* an ordinary interval has followed it */
 	struct scan **scans;
 	size_t scan_count;
 };
@@ -53,6 +59,7 @@ struct drops {
 	/* Ordinary intervals, decaying. */
 	double reads, requests, rereads, seconds;
 	double lifetime_miss; /* negative if unknown */
+	u64 lifetime_reads;   /* when watching began; may be unknown */
 	u64 shrunk_us, shrunk_from_bytes;
 	struct pressure ordinary;
 	u64 forgotten[DROP_CAUSES];
@@ -88,6 +95,8 @@ void drops_free(struct drops *drops);
 enum drop_cause drop_cause(const struct drop *drop, const struct names *names,
 			   const struct scan **culprit);
 struct drop_verdict drop_judge(const struct drop *drop, struct names *names);
+/* An estimate of how long threads waited for its demand reads, in all; or unknown. */
+u64 pressure_waited_us(const struct pressure *pressure);
 /* An estimate of the further pages that would have kept nine in ten of those read again. */
 u64 pressure_pages_short(const struct pressure *pressure);
 

@@ -36,9 +36,9 @@ size_t residents_list(const struct mirror *mirror, struct names *names, struct r
 				map_put(&by_space, space, table);
 			}
 			if (list->nodes[node].stamp & LRU_PAGE_OLD)
-				table->old++;
+				table->old += mirror->one_in;
 			else
-				table->young++;
+				table->young += mirror->one_in;
 		}
 	}
 	*tables = NULL;

@@ -258,14 +258,16 @@ static void runner_settings(struct model_runner *runner, const struct ev_values 
 
 void runner_put(struct model_runner *runner, const struct ev_header *ev)
 {
-	if (event_is_page(ev) && !runner->running)
+	/* The model is given nothing that was inferred from what the server did. */
+	if (event_is_page(ev) && (!runner->running || event_is_sampled(ev)))
 		return;
 	if (ev->type == EV_PAGE_ACCESS || ev->type == EV_PAGE_CREATE) {
 		runner_access(runner, (const void *)ev);
 	} else if (event_is_page(ev)) {
 		timeline_count(&runner->observed, ev);
 	} else if (ev->type >= EV_LRU_BEGIN && ev->type <= EV_LRU_END) {
-		runner_load(runner, ev);
+		if (!(ev->flags & LRU_F_SAMPLED))
+			runner_load(runner, ev);
 	} else if (ev->type == EV_SETTINGS) {
 		runner_settings(runner, (const void *)ev);
 	} else if (ev->type == EV_SERVER) {

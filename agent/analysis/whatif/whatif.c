@@ -137,22 +137,23 @@ static void whatif_estimate(struct whatif *whatif, size_t n, const struct ev_pag
 	u64 pages = runner_pages(runner, &runner->candidates[n]),
 	    today = runner->setting[SET_POOL_PAGES];
 	struct list *spare = &whatif->spare[n];
-	u32 node;
+	u32 one_in = whatif->analysis->blame.mirror.one_in, node;
+	u64 room = pages > today ? (pages - today) / one_in : 0;
 
-	if (pages <= today)
+	if (!room)
 		return;
 	if (!spare->nodes)
-		list_init(spare, pages - today, MIDPOINT_NONE);
+		list_init(spare, room, MIDPOINT_NONE);
 	node = list_find(spare, ev->page);
 	if (node)
 		list_remove(spare, node);
 	if (node && ev->h.type == EV_PAGE_READ && whatif->analysis->counting) {
-		whatif->saved[n]++;
-		whatif->saved_demand[n] += !(ev->h.flags & READ_F_AHEAD);
+		whatif->saved[n] += one_in;
+		whatif->saved_demand[n] += ev->h.flags & READ_F_AHEAD ? 0 : one_in;
 	}
 	if (ev->h.type != EV_PAGE_EVICT)
 		return;
-	while (spare->len >= pages - today)
+	while (spare->len >= room)
 		list_remove(spare, list_tail(spare));
 	list_add(spare, list_new(spare, ev->page), false);
 }
@@ -161,9 +162,14 @@ int whatif_put(void *ctx, const struct ev_header *ev)
 {
 	struct whatif *whatif = ctx;
 	const struct analysis *analysis = whatif->analysis;
+	const struct mirror *mirror = &analysis->blame.mirror;
+	/* Of a sampled pool, the extra room is a sample too. */
+	bool leaves =
+		ev->type == EV_PAGE_EVICT &&
+		(mirror->one_in == 1 || mirror_has(mirror, ((const struct ev_page *)ev)->page));
 
 	analysis_put(whatif->analysis, ev);
-	if ((ev->type == EV_PAGE_READ || ev->type == EV_PAGE_EVICT) && !analysis->runner.running &&
+	if ((ev->type == EV_PAGE_READ || leaves) && !analysis->runner.running &&
 	    !analysis->runner.accesses) {
 		for (size_t i = 1; i < analysis->runner.count; i++)
 			whatif_estimate(whatif, i, (const void *)ev);
@@ -249,7 +255,7 @@ static const char *whatif_answer_by_estimate(struct whatif *whatif)
 	const struct model_runner *runner = &analysis->runner;
 
 	whatif->observed = timeline_totals(&analysis->timeline);
-	if (!(analysis->ever_covered & COVER_EVICTIONS) ||
+	if (!(analysis->ever_covered & (COVER_EVICTIONS | COVER_SAMPLE)) ||
 	    whatif->observed.pages_read == UNKNOWN64 ||
 	    runner->setting[SET_POOL_PAGES] == UNKNOWN64)
 		return "this capture has neither page accesses nor evictions, so other pools cannot be worked out; record through eBPF with --accesses";

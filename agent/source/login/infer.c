@@ -1,15 +1,10 @@
 /* Infers metadata locks by matching table names in the statements' texts. */
-#include <ctype.h>
 #include <string.h>
 
 #include "source/login/infer.h"
+#include "util/sql.h"
 
 #define METADATA_WAIT "Waiting for table metadata lock"
-
-static bool is_name_byte(char c)
-{
-	return isalnum((u8)c) || c == '_' || c == '$' || (u8)c >= 0x80;
-}
 
 /* The last part of the name that follows @word in @sql, as its start and @len; or NULL. */
 static const char *name_after(const char *sql, const char *word, size_t *len)
@@ -20,20 +15,11 @@ static const char *name_after(const char *sql, const char *word, size_t *len)
 		return NULL;
 	for (at += strlen(word);; at += *len + 1 + (at[*len] == '`')) {
 		at += *at == '`';
-		for (*len = 0; is_name_byte(at[*len]);)
+		for (*len = 0; sql_is_name_byte(at[*len]);)
 			++*len;
 		if (at[*len + (at[*len] == '`')] != '.')
 			return *len ? at : NULL;
 	}
-}
-
-static bool mentions(const char *sql, const char *name, size_t len)
-{
-	for (const char *at = sql; (at = memmem(at, strlen(at), name, len)); at++) {
-		if ((at == sql || !is_name_byte(at[-1])) && !is_name_byte(at[len]))
-			return true;
-	}
-	return false;
 }
 
 /* The table that a statement wants for itself, or NULL if it is an ordinary one. */
@@ -59,7 +45,8 @@ static void round_infer_queue(struct round *round, u64 holder, const char *table
 	size_t other;
 
 	map_for_each(waiter, &round->processes) {
-		if (!strcmp(waiter->state, METADATA_WAIT) && mentions(waiter->text, table, len) &&
+		if (!strcmp(waiter->state, METADATA_WAIT) &&
+		    sql_mentions(waiter->text, table, len) &&
 		    !exclusive_table(waiter->text, &other))
 			round_add_hold(round, holder, waiter->connection_id, HOLD_QUEUED,
 				       HOLD_F_INFERRED);
@@ -81,7 +68,7 @@ void round_infer_metadata(struct round *round)
 				map_get(&round->processes, round->stalled_ids[i]);
 
 			if (!holder || !(holder->h.flags & PROCESS_F_TRANSACTION) ||
-			    !mentions(holder->text, table, len))
+			    !sql_mentions(holder->text, table, len))
 				continue;
 			round_add_hold(round, holder->connection_id, waiter->connection_id,
 				       HOLD_METADATA, HOLD_F_INFERRED);

@@ -134,10 +134,23 @@ static int lru_open(struct feed_host *host, void *data)
 	return host->layout.pool.instances > 0;
 }
 
+/* The model starts from the whole list. The mirror does too, unless the sample stands in for it. */
+static bool lru_is_wanted(const struct feed_host *host)
+{
+	u64 setting[SET_COUNT];
+
+	pool_read_settings(host->target, &host->layout.pool, setting);
+	return host->cover & COVER_ACCESSES ||
+	       (host->one_in <= 1 && setting[SET_POOL_PAGES] + 1 <= MIRRORED_PAGES_MAX + 1);
+}
+
 static void lru_restate(struct feed_host *host, void *data)
 {
 	struct lru_state *state = data;
 
+	/* A walk that each key began anew might never end. */
+	if (state->walking || !lru_is_wanted(host))
+		return;
 	state->instance = 0;
 	state->walking = lru_begin(host, state);
 	lru_drain(host, state);

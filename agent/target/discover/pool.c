@@ -86,33 +86,42 @@ u32 pool_access_offset(const struct pool_layout *pool)
 	return pool->shape == SHAPE_PACKED ? pool->old + sizeof(u32) : pool->old + WIDE_ACCESS_TIME;
 }
 
-bool pool_read_page(const struct target *target, const struct pool_layout *pool, u64 address,
-		    struct pool_page *out)
+size_t pool_page_bytes(const struct pool_layout *pool)
 {
-	u8 bytes[DESCRIPTOR_MAX + 2 * sizeof(u64)];
-	const u8 *old = bytes + pool->old;
-	u64 id, first_access_ms = 0;
+	return MAX(pool->link + 2 * sizeof(u64), pool->old + sizeof(u64));
+}
 
-	if (process_read(&target->process, address, bytes,
-			 MAX(pool->link + 2 * sizeof(u64), pool->old + sizeof(u64))))
-		return false;
-	id = number_at(bytes, 0, sizeof(u64));
-	*out = (struct pool_page){
+struct pool_page pool_decode_page(const struct pool_layout *pool, const u8 *bytes, u64 now_ms)
+{
+	u64 id = number_at(bytes, 0, sizeof(u64)), first_access_ms = 0;
+	const u8 *old = bytes + pool->old;
+	struct pool_page out = {
 		.page.page = pool->space_first ? PAGE_ID((u32)id, id >> 32) : id,
 		.previous = number_at(bytes, pool->link, sizeof(u64)),
 		.next = number_at(bytes + sizeof(u64), pool->link, sizeof(u64)),
 	};
+
 	if (pool->shape == SHAPE_PACKED) {
-		out->page.stamp = number_at(old, 0, sizeof(u32)) >> 1;
+		out.page.stamp = number_at(old, 0, sizeof(u32)) >> 1;
 		first_access_ms = number_at(bytes, pool_access_offset(pool), sizeof(u32));
 	} else if (pool->shape == SHAPE_WIDE) {
-		out->page.stamp = number_at(old, WIDE_STAMP, sizeof(u32)) & LRU_CLOCK_MASK;
+		out.page.stamp = number_at(old, WIDE_STAMP, sizeof(u32)) & LRU_CLOCK_MASK;
 		first_access_ms = number_at(bytes, pool_access_offset(pool), sizeof(u64)) / 1000000;
 	}
 	if (pool->old && *old & 1)
-		out->page.stamp |= LRU_PAGE_OLD;
+		out.page.stamp |= LRU_PAGE_OLD;
 	/* Both families take this time from the monotonic clock. */
-	out->page.age_ms = first_access_ms ? (u32)(clock_now_us() / USEC_PER_MSEC - first_access_ms)
-					   : UNKNOWN32;
+	out.page.age_ms = first_access_ms ? (u32)(now_ms - first_access_ms) : UNKNOWN32;
+	return out;
+}
+
+bool pool_read_page(const struct target *target, const struct pool_layout *pool, u64 address,
+		    struct pool_page *out)
+{
+	u8 bytes[DESCRIPTOR_MAX + 2 * sizeof(u64)];
+
+	if (process_read(&target->process, address, bytes, pool_page_bytes(pool)))
+		return false;
+	*out = pool_decode_page(pool, bytes, clock_now_us() / USEC_PER_MSEC);
 	return true;
 }

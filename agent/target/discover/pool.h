@@ -47,6 +47,10 @@ void pool_read_settings(const struct target *target, const struct pool_layout *p
 			u64 setting[SET_COUNT]);
 /* Where a page descriptor has the time of its first access, or 0. */
 u32 pool_access_offset(const struct pool_layout *pool);
+/* How much of a descriptor pool_decode_page needs. */
+size_t pool_page_bytes(const struct pool_layout *pool);
+/* @now_ms is the monotonic clock, read after @bytes were. */
+struct pool_page pool_decode_page(const struct pool_layout *pool, const u8 *bytes, u64 now_ms);
 /* False if there is no memory at @address. */
 bool pool_read_page(const struct target *target, const struct pool_layout *pool, u64 address,
 		    struct pool_page *out);

@@ -95,3 +95,11 @@ void thread_read_statement(const struct process *process, const struct thd_layou
 	if (query[0])
 		process_read(process, query[0], ev->text, MIN((u32)query[1], STATEMENT_TEXT_MAX));
 }
+
+bool thread_still_runs(const struct process *process, const struct thd_layout *layout, u64 thd,
+		       u64 query, u64 query_id)
+{
+	return process_read_number(process, thd + layout->query, sizeof(u64)) == query &&
+	       (!layout->query_id ||
+		process_read_number(process, thd + layout->query_id, sizeof(u64)) == query_id);
+}

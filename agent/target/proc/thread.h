@@ -32,5 +32,8 @@ union statement_buffer {
 /* What the probes would send for a thread with this THD, which may be 0. */
 void thread_read_statement(const struct process *process, const struct thd_layout *layout, u64 thd,
 			   union statement_buffer *out);
+/* Whether the THD still has the text at @query, as the statement with this id. */
+bool thread_still_runs(const struct process *process, const struct thd_layout *layout, u64 thd,
+		       u64 query, u64 query_id);
 
 #endif

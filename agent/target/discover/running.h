@@ -1,0 +1,21 @@
+/* Which statements a server runs at this moment, seen from outside, with no probe and no login. */
+#ifndef TARGET_DISCOVER_RUNNING_H
+#define TARGET_DISCOVER_RUNNING_H
+
+#include "target/discover/layout.h"
+#include "target/proc/thread.h"
+#include "util/map.h"
+
+/* A zeroed one is ready for use. */
+struct running {
+	struct map pointers; /* each thread's thread pointer, by its id */
+	u64 robust_at;	     /* from there to its list of robust mutexes; 0 until known */
+};
+
+/* Calls @visit with each statement as it is in memory, its header's tid filled in. */
+void running_list(struct running *running, const struct target *target,
+		  const struct thd_layout *thd,
+		  void (*visit)(void *ctx, const struct ev_statement *statement), void *ctx);
+void running_free(struct running *running);
+
+#endif
