@@ -53,6 +53,7 @@ struct analysis *analysis_new(const struct analysis_options *options)
 	struct analysis *analysis = mem_zalloc(sizeof(*analysis));
 
 	analysis->options = *options;
+	analysis->names.keep_tables = !options->endless;
 	memset(analysis->setting, 0xff, sizeof(analysis->setting));
 	blame_init(&analysis->blame, &analysis->names);
 	timeline_init(&analysis->timeline);

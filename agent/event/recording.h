@@ -75,9 +75,9 @@ enum counter {
 #define EV_VALUES_MAX 16
 
 /*
- * EV_SETTINGS comes at each key and each change. EV_COUNTERS comes every 100 ms, even with
- * nothing known, so that time moves on a quiet server; one precedes the first page event and one
- * follows the last.
+ * EV_SETTINGS comes at each key and each change. EV_COUNTERS comes every 100 ms while pages come
+ * and go, and else every second, even with nothing known, so that time moves on a quiet server; one
+ * precedes the first page event and one follows the last.
  */
 struct ev_values {
 	struct ev_header h;

@@ -15,9 +15,6 @@
 
 void feed_emit(struct feed_host *host, const struct ev_header *ev)
 {
-	if (ev->type == EV_LRU_BEGIN)
-		host->pool_pages = (u64)((const struct ev_lru_begin *)ev)->length *
-				   host->layout.pool.instances;
 	feeds_call(host, observe, ev);
 	intake_put(&host->intake, ev);
 }

@@ -2,11 +2,18 @@
 #include <stdlib.h>
 
 #include "tests/builder/pages.h"
+#include "model/list.h"
 #include "util/mem.h"
 
 static u64 table_page(const struct table *table, u64 turn)
 {
 	return PAGE_ID(table->space, turn % table->pages);
+}
+
+/* The builder has no frames, so its sample is one of pages. */
+static bool page_is_followed(const struct stream *stream, u64 page)
+{
+	return stream->one_in <= 1 || list_hash(page * 0xff51afd7ed558ccdULL) % stream->one_in == 0;
 }
 
 static void pages_put(struct stream *stream, u8 type, u8 flags, u32 tid, u64 page)
@@ -16,8 +23,11 @@ static void pages_put(struct stream *stream, u8 type, u8 flags, u32 tid, u64 pag
 				     [EV_PAGE_MOVE] = COVER_MOVES,
 				     [EV_PAGE_EVICT] = COVER_EVICTIONS };
 	struct ev_page ev = { { type, flags, sizeof(ev), .tid = tid }, page };
+	bool sampled = stream->cover & COVER_SAMPLE && page_is_followed(stream, page);
 
-	if (stream->cover & needs[type])
+	if (sampled && (type != EV_PAGE_READ || stream->one_in > 1))
+		ev.h.flags |= PAGE_F_SAMPLED;
+	if (sampled || stream->cover & needs[type])
 		stream_put(stream, &ev.h);
 }
 
@@ -79,29 +89,36 @@ void pages_load(struct connection *connection, const struct load *load)
 	}
 }
 
-static void pages_put_list(struct stream *stream, u32 clock)
+static void pages_flush_list(struct stream *stream, struct ev_lru_pages *ev, size_t *count)
+{
+	ev->h.len = sizeof(*ev) + *count * sizeof(ev->pages[0]);
+	if (*count)
+		stream_put(stream, &ev->h);
+	*count = 0;
+}
+
+static void pages_put_list(struct stream *stream, const struct ev_lru_begin *begin)
 {
 	struct ev_lru_pages *ev = mem_zalloc(sizeof(*ev) + EV_LRU_PAGES_MAX * sizeof(ev->pages[0]));
 	u64 to_come = pages_resident(stream), old = pages_old(stream);
+	u64 room = stream->snapshot_pages ? stream->snapshot_pages : UNKNOWN64;
 	size_t count = 0;
 
-	ev->h.type = EV_LRU_PAGES;
+	ev->h = (struct ev_header){ .type = EV_LRU_PAGES, .flags = begin->h.flags };
 	for (size_t i = 0; i < stream->table_count; i++) {
 		const struct table *table = stream->tables[i];
 
-		for (u64 turn = table->entered; turn-- > table->left;) {
-			ev->pages[count++] = (struct lru_page){
-				table_page(table, turn),
-				clock | (to_come-- <= old ? LRU_PAGE_OLD : 0),
-				.age_ms = 0,
-			};
-			if (count < EV_LRU_PAGES_MAX && to_come)
+		for (u64 turn = table->entered; room && turn-- > table->left; to_come--) {
+			if (!page_is_followed(stream, table_page(table, turn)))
 				continue;
-			ev->h.len = sizeof(*ev) + count * sizeof(ev->pages[0]);
-			stream_put(stream, &ev->h);
-			count = 0;
+			ev->pages[count++] = (struct lru_page){ table_page(table, turn),
+				begin->clock | (to_come <= old ? LRU_PAGE_OLD : 0), .age_ms = 0 };
+			room--;
+			if (count == EV_LRU_PAGES_MAX)
+				pages_flush_list(stream, ev, &count);
 		}
 	}
+	pages_flush_list(stream, ev, &count);
 	free(ev);
 }
 
@@ -125,7 +142,15 @@ void pages_restate(struct stream *stream)
 
 		stream_put_text(stream, &ev.h, table->name);
 	}
+	if (stream->one_in > 1) {
+		begin.h.flags = end.h.flags = LRU_F_SAMPLED;
+		/* Unlike a sample of frames, one of pages may come out a little larger than its share. */
+		begin.capacity = capacity / stream->one_in * 17 / 16;
+		begin.length /= stream->one_in;
+	}
+	if (stream->one_in)
+		stream_put(stream, &(struct ev_sample){ EV_HEADER(EV_SAMPLE, ev_sample), stream->one_in, begin.capacity }.h);
 	stream_put(stream, &begin.h);
-	pages_put_list(stream, begin.clock);
+	pages_put_list(stream, &begin);
 	stream_put(stream, &end.h);
 }

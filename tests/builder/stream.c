@@ -193,6 +193,13 @@ void stream_key(struct stream *stream)
 	}
 }
 
+void stream_sample(struct stream *stream, u32 one_in)
+{
+	stream->one_in = one_in;
+	stream->cover &= ~(COVER_CREATES | COVER_MOVES | COVER_EVICTIONS);
+	stream->cover |= COVER_SAMPLE;
+}
+
 void stream_start(struct stream *stream)
 {
 	stream->server.started_epoch_us = EPOCH_US - stream->uptime_us;

@@ -55,6 +55,8 @@ struct stream {
 	bool requests_unknown;
 	u64 setting[SET_COUNT];
 	u32 cover;
+	u32 snapshot_pages; /* after which a snapshot breaks off; 0 for never */
+	u32 one_in; /* see stream_sample */
 	u64 uptime_us; /* of the server, at time 0 */
 	struct ev_server server;
 
@@ -80,6 +82,8 @@ struct table *stream_table(struct stream *stream, const char *name, u32 pages, u
 struct connection *stream_connect(struct stream *stream, u64 id, const char *text);
 void stream_statement(struct connection *connection, const char *text);
 
+/* Before stream_start: no probe sees the pool, and the sample has one page in @one_in. */
+void stream_sample(struct stream *stream, u32 one_in);
 void stream_start(struct stream *stream);
 /* A key, and all that is said again after one. */
 void stream_key(struct stream *stream);

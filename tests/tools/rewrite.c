@@ -4,7 +4,6 @@
  *   rewrite blind IN OUT         IN without the server's outcomes: reads, moves, evictions,
  *                                counters and every snapshot but the first
  *   rewrite loop IN OUT SECONDS  IN over and over, for that long
- *   rewrite pool IN OUT PAGES    IN's server with a made-up pool: a snapshot, and a scan through it
  *   rewrite seed IN OUT          a sample of each type of IN's events as bare codec bytes, to fuzz
  */
 #include <fcntl.h>
@@ -15,8 +14,6 @@
 #include "capture/codec.h"
 #include "capture/writer.h"
 #include "source/replay.h"
-
-#define SCAN_PAGES_PER_TICK 2000
 
 static struct writer *writer;
 static union event_buffer copy;
@@ -46,74 +43,6 @@ static int loop(void *ctx, const struct ev_header *ev)
 {
 	(void)ctx;
 	return ev->type == EV_END ? 0 : put(ev);
-}
-
-static void put_snapshot(u32 pages)
-{
-	struct ev_lru_begin begin = {
-		EV_HEADER(EV_LRU_BEGIN, ev_lru_begin), 0, 1, pages, pages, 0, 1
-	};
-	struct ev_lru_end end = { EV_HEADER(EV_LRU_END, ev_lru_end), 0, 0 };
-	struct ev_lru_pages *batch = (void *)&copy;
-
-	put(&begin.h);
-	for (u32 done = 0, count; done < pages; done += count) {
-		count = MIN(pages - done, EV_LRU_PAGES_MAX);
-		batch->h = (struct ev_header){ .type = EV_LRU_PAGES,
-					       .len = sizeof(*batch) +
-						      count * sizeof(batch->pages[0]) };
-		for (u32 i = 0; i < count; i++)
-			batch->pages[i] =
-				(struct lru_page){ PAGE_ID(1, pages - 1 - done - i),
-						   done + i > pages / 8 * 5 ? LRU_PAGE_OLD : 0,
-						   5000 };
-		put(&batch->h);
-	}
-	put(&end.h);
-}
-
-static void put_scan(u32 pages)
-{
-	struct ev_page ev = { .h = EV_HEADER(EV_PAGE_READ, ev_page) };
-	struct ev_values counters = { .h = EV_HEADER(EV_COUNTERS, ev_values) };
-
-	counters.value[CTR_LRU_LEN] = pages;
-	ev.h.tid = 1;
-	for (u32 i = 0; i < pages / 4; i++) {
-		if (!(i % SCAN_PAGES_PER_TICK)) {
-			offset_us += 100 * USEC_PER_MSEC;
-			counters.value[CTR_REQUESTS] = 10 * (counters.value[CTR_PAGES_READ] = i);
-			put(&counters.h);
-		}
-		ev.h.type = EV_PAGE_EVICT;
-		ev.page = PAGE_ID(1, i);
-		put(&ev.h);
-		ev.h.type = EV_PAGE_READ;
-		ev.page = PAGE_ID(2, i);
-		put(&ev.h);
-	}
-}
-
-static int pool(void *ctx, const struct ev_header *ev)
-{
-	struct ev_coverage coverage = { EV_HEADER(EV_COVERAGE, ev_coverage), ~COVER_ACCESSES, 0 };
-	struct ev_values settings;
-
-	(void)ctx;
-	if (offset_us || (ev->type != EV_KEY && ev->type != EV_SERVER && ev->type != EV_COVERAGE &&
-			  ev->type != EV_SETTINGS))
-		return 0;
-	if (ev->type == EV_COVERAGE)
-		return put(&coverage.h);
-	if (ev->type != EV_SETTINGS)
-		return put(ev);
-	settings = *(const struct ev_values *)ev;
-	settings.value[SET_POOL_PAGES] = number;
-	settings.value[SET_POOL_BYTES] = number << 14;
-	put(&settings.h);
-	put_snapshot(number);
-	put_scan(number);
-	return 0;
 }
 
 static u8 seed_bytes[1 << 20];
@@ -165,7 +94,7 @@ int main(int argc, char **argv)
 		return 2;
 	}
 	number = argc > 4 ? strtoull(argv[4], NULL, 10) : 0;
-	sink.put = !strcmp(argv[1], "blind") ? blind : !strcmp(argv[1], "loop") ? loop : pool;
+	sink.put = !strcmp(argv[1], "blind") ? blind : loop;
 	do {
 		err = read_all(argv[2], &sink);
 		offset_us = now_us;

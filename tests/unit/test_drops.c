@@ -265,7 +265,8 @@ TEST(a_loss_makes_a_drop_partial_and_the_counters_fill_in)
 	stream_recover(shop.stream);
 	LOAD(shop.scanner, shop.big, 4500, MSEC(1500));
 	shop_close(&shop);
-	expect_one_drop("scan_misses");
+	expect_one_drop("unknown");
+	expect_silent("findings.0.advice", "needs no change");
 	expect_true("drops.0.partial");
 	expect_number("capture.lost_events", 1500 + 1500);
 	expect_number("drops.0.pages_read", 12000);

@@ -40,9 +40,26 @@ for times in 1 10; do
 done
 lab_discard
 
-for gib in 26 256; do
-	"$ROOT/build/tests/tools/rewrite" pool "$ROOT/tests/data/format-1.isc" "$CAP" $((gib << 16))
+# A real server whose frames are nearly all untouched, so that the host need only hold its descriptors.
+for gib in ${POOLS_GIB:-64 1024}; do
+	lab_discard
+	lab_start --innodb-buffer-pool-size="${gib}G"
+	start=$EPOCHREALTIME
+	record_start "$CAP" --metrics "$WORK/metrics.prom"
+	attach=$(calc "$EPOCHREALTIME - $start") before=$(cpu_us "$RECORDER") start=$EPOCHREALTIME
+	load "${BIG[@]}" seconds=10 rate=1500 >/dev/null
+	printf 'A pool of %4d GiB, filling: attach %.2f s, %.1f%% of a core, %s MiB at the peak' "$gib" "$attach" \
+		"$(calc "($(cpu_us "$RECORDER") - $before) / 1e4 / ($EPOCHREALTIME - $start)")" \
+		"$(awk '/^VmHWM/ { print int($2 / 1024) }' "/proc/$RECORDER/status")"
+	record_stop
+	reported '"; one frame in \(.pool.sample.one_in), \(.pool.observed.pages_read) reads"'
+done
+lab_discard
+
+for gib in 64 1024; do
+	"$ROOT/build/tools/bench/hour" "$CAP" "$gib"
 	read -r seconds kib < <(measure "$INNOSCOPE" report "$CAP" --json)
-	printf 'A made-up pool of %3d GiB, a quarter of it scanned: report %.1f s, %d MiB, %d bytes a page\n' \
-		"$gib" "$seconds" $((kib / 1024)) $((kib * 1024 / (gib << 16)))
+	printf 'A made-up hour of %4d GiB, %d MiB of capture: report %.1f s, %d MiB' "$gib" $(($(stat -c %s "$CAP") >> 20)) \
+		"$seconds" $((kib / 1024))
+	jq -r '"; \(.capture.events) events; \([.drops[].cause] | join(", "))"' "$WORK/out"
 done
