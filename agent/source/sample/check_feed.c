@@ -1,6 +1,4 @@
 /* Holds what the probes count against the server's own counters, and disowns what disagrees. */
-#include <string.h>
-
 #include "source/feed.h"
 
 /* While the server works, the two are read at different moments and reads are in flight. */
@@ -9,9 +7,12 @@
 #define QUIET_SLACK 64
 /* A probe on the wrong code is off by far more than one part in this many. */
 #define SHARE 10
-/* In samples of the counters: a second of disagreement, within a window of a minute. */
-#define STRIKES_MAX    10
-#define WINDOW_SAMPLES 600
+/* A verdict, either way, takes a second of the same within a window of a minute. */
+#define VERDICT_US USEC_PER_SEC
+#define WINDOW_US  (60 * USEC_PER_SEC)
+/* What is not trusted gets a fresh window sooner, and must agree on more than a handful. */
+#define RETRIAL_US    (10 * USEC_PER_SEC)
+#define RETRIAL_COUNT 256
 
 static const struct check {
 	enum counter counter;
@@ -24,61 +25,95 @@ static const struct check {
 	{ CTR_EVICTIONS, COVER_EVICTIONS, "evictions" },
 };
 
-struct check_state {
-	u32 samples; /* in this window; 0 starts a new one */
-	u64 seen[CTR_COUNT], first[CTR_COUNT], last[CTR_COUNT];
-	u32 strikes[CTR_COUNT];
+struct window {
+	u64 start_us; /* 0 starts a new one */
+	u64 seen, first, last;
+	u64 contrary_us; /* since when the counts have spoken against the verdict; or 0 */
+	bool noted;
 };
+
+struct check_state {
+	u64 now_us;
+	u32 active;
+	struct window windows[CTR_COUNT];
+};
+
+static bool window_is_contrary(const struct window *window, u64 now, bool trusted)
+{
+	u64 counted = now - window->first;
+	u64 apart = MAX(window->seen, counted) - MIN(window->seen, counted);
+
+	if (!trusted)
+		return counted >= RETRIAL_COUNT && apart <= counted / SHARE;
+	return apart > (now == window->last ? QUIET_SLACK : BUSY_SLACK) + counted / SHARE;
+}
 
 static void check_one(struct feed_host *host, struct check_state *state, const struct check *check,
 		      u64 now)
 {
-	enum counter counter = check->counter;
-	u64 seen = state->seen[counter], counted = now - state->first[counter];
-	u64 slack = (now == state->last[counter] ? QUIET_SLACK : BUSY_SLACK) + counted / SHARE;
+	struct window *window = &state->windows[check->counter];
+	bool trusted = !(host->disproved & check->cover);
 
-	/* A counter that was reset proves nothing until the next window. */
-	if (now < state->last[counter])
-		state->first[counter] = UNKNOWN64;
-	if (now == UNKNOWN64 || state->first[counter] == UNKNOWN64 ||
-	    !(host->cover & ~host->disproved & check->cover) ||
-	    MAX(seen, counted) - MIN(seen, counted) <= slack) {
-		state->strikes[counter] = 0;
-	} else if (++state->strikes[counter] == STRIKES_MAX) {
-		host->disproved |= check->cover;
-		feed_note(
-			host,
-			"The probes saw %llu %s where the server counted %llu, so they are not trusted: totals come from the server's counter.",
-			seen, check->what, counted);
+	/* A counter that was reset proves nothing, nor does a time without the probe. */
+	if (now == UNKNOWN64 || now < window->last || !(host->cover & check->cover) ||
+	    !window->start_us ||
+	    (!window->contrary_us &&
+	     state->now_us - window->start_us >= (trusted ? WINDOW_US : RETRIAL_US))) {
+		*window =
+			(struct window){ .start_us = host->cover & check->cover ? state->now_us : 0,
+					 .first = now,
+					 .noted = window->noted };
+	} else if (!window_is_contrary(window, now, trusted)) {
+		window->contrary_us = 0;
+	} else if (!window->contrary_us) {
+		window->contrary_us = state->now_us;
+	} else if (state->now_us - window->contrary_us >= VERDICT_US) {
+		host->disproved ^= check->cover;
+		window->start_us = 0;
+		if (!window->noted)
+			feed_note(
+				host,
+				"The probes saw %llu %s where the server counted %llu, so they are not trusted until the two agree: meanwhile totals come from the server's counter.",
+				window->seen, check->what, now - window->first);
+		window->noted = true;
 	}
+	window->last = now;
 }
 
-static void check_sample(struct feed_host *host, struct check_state *state, const u64 *counters)
+static void check_restart(struct check_state *state, u32 cover)
 {
-	if (!(state->samples++ % WINDOW_SAMPLES)) {
-		memset(state->seen, 0, sizeof(state->seen));
-		memcpy(state->first, counters, sizeof(state->first));
+	for (size_t i = 0; i < ARRAY_SIZE(checks); i++) {
+		if (checks[i].cover & cover)
+			state->windows[checks[i].counter].start_us = 0;
 	}
-	for (size_t i = 0; i < ARRAY_SIZE(checks); i++)
-		check_one(host, state, &checks[i], counters[checks[i].counter]);
-	memcpy(state->last, counters, sizeof(state->last));
 }
 
 static void check_observe(struct feed_host *host, void *data, const struct ev_header *ev)
 {
 	struct check_state *state = data;
+	struct window *windows = state->windows;
 
+	if (event_is_sampled(ev))
+		return;
+	state->now_us = MAX(state->now_us, ev->ts_us);
 	if (ev->type == EV_PAGE_READ) {
-		state->seen[CTR_PAGES_READ]++;
-		state->seen[CTR_READ_AHEAD] += ev->flags & READ_F_AHEAD;
+		windows[CTR_PAGES_READ].seen++;
+		windows[CTR_READ_AHEAD].seen += ev->flags & READ_F_AHEAD;
 	} else if (ev->type == EV_PAGE_MOVE) {
-		state->seen[CTR_MADE_YOUNG] += ev->flags & MOVE_F_WAS_OLD;
+		windows[CTR_MADE_YOUNG].seen += ev->flags & MOVE_F_WAS_OLD;
 	} else if (ev->type == EV_PAGE_EVICT) {
-		state->seen[CTR_EVICTIONS]++;
-	} else if (ev->type == EV_LOST || ev->type == EV_COVERAGE) {
-		state->samples = 0;
+		windows[CTR_EVICTIONS].seen++;
+	} else if (ev->type == EV_LOST) {
+		check_restart(state, ~0U);
+	} else if (ev->type == EV_COVERAGE) {
+		/* Probes on the rest of the pool come and go, and the reads' window outlasts them.
+		 */
+		check_restart(state, state->active ^ ((const struct ev_coverage *)ev)->active);
+		state->active = ((const struct ev_coverage *)ev)->active;
 	} else if (ev->type == EV_COUNTERS) {
-		check_sample(host, state, ((const struct ev_values *)ev)->value);
+		for (size_t i = 0; i < ARRAY_SIZE(checks); i++)
+			check_one(host, state, &checks[i],
+				  ((const struct ev_values *)ev)->value[checks[i].counter]);
 	}
 }
 
