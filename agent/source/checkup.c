@@ -171,6 +171,20 @@ static void checkup_layout(struct checkup *checkup, const struct target *target,
 				: "run it with sudo");
 }
 
+static void checkup_reads(struct checkup *checkup, const struct process *process)
+{
+	const char *why;
+	bool iomap = host_read_hook(process, &why) == READ_HOOK_IOMAP;
+
+	checkup_add(
+		checkup, "reads", true,
+		mem_printf(
+			iomap ? "through iomap_dio_rw_begin, since %s"
+			      : "through sys_enter, which every system call on the host then passes, since %s",
+			why),
+		NULL);
+}
+
 void checkup_run(struct checkup *checkup, const struct target *target)
 {
 	struct layout layout;
@@ -185,10 +199,15 @@ void checkup_run(struct checkup *checkup, const struct target *target)
 	library = checkup_library(checkup, &target->process);
 	if (!host_check_bpf() && target->readable) {
 		checkup->source = SOURCE_EBPF;
-		checkup->cover = COVER_SENDS | (layout.thd.tls ? COVER_STATEMENTS : 0) |
+		checkup_reads(checkup, &target->process);
+		checkup->cover = COVER_SENDS | COVER_READS |
+				 (layout.thd.tls ? COVER_STATEMENTS : 0) |
 				 (host_check_uprobes() ? 0 : layout.cover);
 	} else if (library) {
 		checkup->source = SOURCE_PRELOAD;
+		checkup_add(checkup, "reads", true,
+			    mem_strdup("through the library's hooks, since eBPF cannot be used"),
+			    NULL);
 		checkup->cover = COVER_SENDS | COVER_STATEMENTS | COVER_READS;
 	}
 	checkup->counters = checkup->source && layout.pool.instances;
