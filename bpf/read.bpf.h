@@ -53,6 +53,18 @@ static __always_inline void timed_end(void)
 	event_submit(ev);
 }
 
+static __always_inline bool current_is_pool_loader(void)
+{
+	char name[sizeof(POOL_LOADER)];
+
+	bpf_get_current_comm(name, sizeof(name));
+	for (u32 i = 0; i < sizeof(name); i++) {
+		if (name[i] != POOL_LOADER[i])
+			return false;
+	}
+	return true;
+}
+
 /* @read lacks only its header. */
 static __always_inline int read_emit(const struct ev_file_read *read, u8 flags, u64 key,
 				     const bool typed)
@@ -64,7 +76,8 @@ static __always_inline int read_emit(const struct ev_file_read *read, u8 flags, 
 		return 0;
 	current.now_us = now_us();
 	current_name(&current);
-	if (!current.thd && config.thd.tls && !current_is_parallel_reader())
+	if (current.thd ? flags && current_is_pool_loader()
+			: config.thd.tls && !current_is_parallel_reader())
 		flags |= FILE_READ_F_BARE;
 	ev = event_reserve(sizeof(*ev));
 	if (!ev)

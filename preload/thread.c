@@ -111,6 +111,7 @@ void watch_describe(struct shared_record *record)
 		ev->kind = THREAD_BACKGROUND;
 		prctl(PR_GET_NAME, ev->text);
 		self.parallel_reader = !strncmp(ev->text, PARALLEL_READER, strlen(PARALLEL_READER));
+		self.pool_loader = !strcmp(ev->text, POOL_LOADER);
 	}
 }
 
@@ -128,5 +129,5 @@ bool watch_name(void)
 		self.named_commands = self.commands;
 		self.named_text = text;
 	}
-	return thd || !server.current || self.parallel_reader;
+	return thd ? !self.pool_loader : !server.current || self.parallel_reader;
 }

@@ -14,7 +14,7 @@
 struct watched_thread {
 	int socket;   /* its descriptor plus one: the last that a socket call was made on */
 	bool blocked; /* its last send gave EAGAIN */
-	bool parallel_reader;
+	bool parallel_reader, pool_loader;
 	u32 tid;
 	u32 commands;	   /* receives so far, which tell its statements apart */
 	u64 bytes;	   /* sent since the last of them */
@@ -48,7 +48,7 @@ static inline bool watch_is_on(void)
 void watch_start(void);
 struct ev_header watch_header(enum ev_type type, size_t len);
 void watch_describe(struct shared_record *record);
-/* Sends the thread's statement if the ring does not have it. False if it surely serves none. */
+/* Sends the thread's statement if the ring does not have it. False if the thread is bare. */
 bool watch_name(void);
 
 /* send.c */

@@ -7,10 +7,14 @@
 #define EV_FILE_READ 200
 
 #define FILE_READ_F_ASYNC 0x01
-#define FILE_READ_F_BARE  0x02 /* its thread has no THD, and is no parallel reader */
+#define FILE_READ_F_BARE  0x02 /* its thread uses no page: it does I/O, or loads the pool */
 #define FILE_READ_F_AGAIN                                                                          \
 	0x04 /* by a worker of io_uring: the submitter may have tried it first                     \
 	      */
+
+/* MySQL's thread that loads the pool. It is bare although it has a THD; a parallel reader is not.
+ */
+#define POOL_LOADER "ib_buf_dump"
 
 /* InnoDB's smallest compressed page, and the most that it merges into one read. */
 #define FILE_READ_BYTES_MIN 1024

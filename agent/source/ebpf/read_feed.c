@@ -12,9 +12,14 @@
 #define IOMAP_READ_NS	400
 #define SYSCALL_READ_NS 600
 
-/* sys_exit taxes every call on the host, so it times reads for one second in ten. */
-#define ROUND_US	USEC_PER_SEC
-#define ROUND_PERIOD_US (10 * USEC_PER_SEC)
+/*
+ * sys_exit taxes every call on the host, so it times reads in rounds: while they flow, and for a
+ * tenth of the time at most. The credit is enough for some hundreds of samples.
+ */
+#define ROUND_SHARE	10
+#define ROUND_CREDIT_US (3 * USEC_PER_SEC)
+#define ROUND_MIN_US	(500 * USEC_PER_MSEC)
+#define ROUND_IDLE_US	(200 * USEC_PER_MSEC)
 
 /* Misses are borne up to half of the 0.5% that the count may be off, and a few besides. */
 #define MISSED_SHARE 400
@@ -22,6 +27,8 @@
 /* Reads that began before a window are counted in it. InnoDB has 256 slots for each of 4 threads.
  */
 #define IN_FLIGHT_MAX 1024
+/* MariaDB counts a read before it makes it, and a thread may wait this long for a core. */
+#define GRACE_US (200 * USEC_PER_MSEC)
 /* Short enough that a long calm does not excuse a burst of misses. */
 #define WINDOW_US (60 * USEC_PER_SEC)
 
@@ -29,10 +36,10 @@
 struct audit {
 	u64 start_us; /* 0 starts a new window */
 	u64 first_counted, first_seen;
-	u64 counted; /* at the last sample */
+	u64 counted, seen; /* at the sample that is to be judged */
+	u64 due_us;	   /* when it will be; or 0 */
 	u64 in_flight;
 	u32 samples;
-	bool due;
 	bool closing; /* the hook has changed, and what it missed at the last is still to count */
 };
 
@@ -41,7 +48,8 @@ struct read_state {
 	struct bpf_link *begin, *end;
 	struct reads reads;
 	struct audit audit;
-	u64 round_us, round_demanded;
+	u64 demanded, demanded_us; /* the count of demand reads, and when it last rose */
+	u64 tick_us, spent_us;	   /* the second is of the credit for rounds */
 };
 
 static void read_time_with(struct feed_host *host, struct read_state *state,
@@ -99,15 +107,14 @@ static void read_restate(struct feed_host *host, void *data)
 	host->bpf->bss->read_hook = ((struct read_state *)data)->hook;
 }
 
-static void audit_sample(struct read_state *state, const struct ev_values *counters, u64 now_us)
+static void audit_sample(struct read_state *state, u64 counted)
 {
 	struct audit *audit = &state->audit;
-	u64 counted = counters->value[CTR_PAGES_READ];
 
-	if (counted == UNKNOWN64)
+	if (counted == UNKNOWN64 || audit->due_us)
 		return;
 	if (!audit->start_us || counted < audit->counted) {
-		*audit = (struct audit){ .start_us = now_us,
+		*audit = (struct audit){ .start_us = clock_now_us(),
 					 .first_counted = counted,
 					 .first_seen = state->reads.pages };
 	} else {
@@ -115,22 +122,35 @@ static void audit_sample(struct read_state *state, const struct ev_values *count
 		if (!audit->samples++)
 			audit->in_flight =
 				MIN(state->reads.pages - audit->first_seen, IN_FLIGHT_MAX);
-		audit->due = true;
+		audit->due_us = clock_now_us() + (audit->closing ? 0 : GRACE_US);
 	}
 	audit->counted = counted;
+	audit->seen = state->reads.pages;
+}
+
+static u64 audit_slack(const struct read_state *state)
+{
+	const struct audit *audit = &state->audit;
+	/* Simulated AIO may still be working through a queue of reads that are counted. */
+	bool queued = !state->reads.native && state->reads.pages != audit->seen;
+
+	return audit->in_flight + (queued ? IN_FLIGHT_MAX : 0) + MISSED_SLACK +
+	       (audit->counted - audit->first_counted) / MISSED_SHARE;
 }
 
 static void read_observe(struct feed_host *host, void *data, const struct ev_header *ev)
 {
 	struct read_state *state = data;
 
-	if (ev->type == EV_PAGE_READ)
+	if (ev->type == EV_PAGE_READ) {
 		host->probe_cpu_ns +=
 			state->hook == READ_HOOK_IOMAP ? IOMAP_READ_NS : SYSCALL_READ_NS;
-	else if (ev->type == EV_COUNTERS)
-		audit_sample(state, (const void *)ev, ev->ts_us ? ev->ts_us : clock_now_us());
-	else if (ev->type == EV_LOST && !state->audit.closing)
+	} else if (ev->type == EV_COUNTERS) {
+		reads_take_counters(&state->reads, (const void *)ev);
+		audit_sample(state, ((const struct ev_values *)ev)->value[CTR_PAGES_READ]);
+	} else if (ev->type == EV_LOST && !state->audit.closing) {
 		state->audit = (struct audit){ 0 };
+	}
 }
 
 /* The ring was drained after the counter was read, so it has given every read that was counted. */
@@ -142,14 +162,13 @@ static void read_drain(struct feed_host *host, void *data)
 	u64 seen = state->reads.pages - audit->first_seen;
 	u64 missed = counted - MIN(seen, counted);
 
-	if (!audit->due || host->ring_behind)
+	if (!audit->due_us || clock_now_us() < audit->due_us || host->ring_behind)
 		return;
-	audit->due = false;
+	audit->due_us = 0;
 	if (audit->closing) {
 		audit->closing = false;
 		feed_lose(host, missed);
-	} else if (state->hook == READ_HOOK_IOMAP &&
-		   missed > audit->in_flight + MISSED_SLACK + counted / MISSED_SHARE) {
+	} else if (state->hook == READ_HOOK_IOMAP && missed > audit_slack(state)) {
 		audit->closing = !read_attach(host, state, READ_HOOK_SYSCALLS);
 		audit->first_counted += missed;
 		feed_lose(host, missed);
@@ -165,17 +184,25 @@ static void read_drain(struct feed_host *host, void *data)
 static void read_tick(struct feed_host *host, void *data, u64 now_us)
 {
 	struct read_state *state = data;
+	bool flowing = state->reads.demanded != state->demanded;
+	u64 span_us = now_us - state->tick_us;
 
+	state->tick_us = now_us;
+	state->demanded = state->reads.demanded;
+	if (flowing)
+		state->demanded_us = now_us;
 	if (state->hook != READ_HOOK_SYSCALLS)
 		return;
-	if (state->end && now_us - state->round_us >= ROUND_US) {
-		read_time_with(host, state, NULL);
-	} else if (!state->end && state->reads.demanded != state->round_demanded &&
-		   now_us - state->round_us >= ROUND_PERIOD_US) {
-		read_time_with(host, state, host->bpf->progs.on_call_end);
-		state->round_us = now_us;
+	if (state->end) {
+		state->spent_us += span_us;
+		if (state->spent_us >= ROUND_CREDIT_US ||
+		    now_us - state->demanded_us >= ROUND_IDLE_US)
+			read_time_with(host, state, NULL);
+		return;
 	}
-	state->round_demanded = state->reads.demanded;
+	state->spent_us -= MIN(state->spent_us, span_us / ROUND_SHARE);
+	if (flowing && state->spent_us + ROUND_MIN_US <= ROUND_CREDIT_US)
+		read_time_with(host, state, host->bpf->progs.on_call_end);
 }
 
 static void read_stop(struct feed_host *host, void *data)

@@ -180,6 +180,13 @@ static void preload_restate(struct feed_host *host, void *data)
 	state->started = true;
 }
 
+static void preload_observe(struct feed_host *host, void *data, const struct ev_header *ev)
+{
+	(void)host;
+	if (ev->type == EV_COUNTERS)
+		reads_take_counters(&((struct preload_state *)data)->reads, (const void *)ev);
+}
+
 static void preload_stop(struct feed_host *host, void *data)
 {
 	struct preload_state *state = data;
@@ -204,6 +211,7 @@ const struct feed_ops preload_feed = {
 	.open = preload_open,
 	.restate = preload_restate,
 	.drain = preload_drain,
+	.observe = preload_observe,
 	.stop = preload_stop,
 	.close = preload_close,
 };

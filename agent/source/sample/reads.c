@@ -3,10 +3,13 @@
 #include "target/proc/datadir.h"
 #include "util/clock.h"
 
-/* Read-ahead fetches the area of 64 pages after the one in use, so it ends within two. */
-#define NEAR_PAGES 128
-/* Lookups seldom land near each other this often in a row, and read-ahead needs a longer run. */
-#define SCAN_RUN 8
+/* The largest innodb_page_size. The server's own is not known where its pool was not found. */
+#define PAGE_BYTES_MAX 65536
+/* Read-ahead fetches the area after the one whose last page is used, so it ends within two. */
+#define AREA_PAGES 64
+#define NEAR_PAGES (2ULL * AREA_PAGES)
+/* Lookups seldom land near each other this often in a row. */
+#define SCAN_RUN 4
 /* A scan crosses a stretch that is cached within this time; or it waits, and goes on nearby. */
 #define RECENT_US (2 * USEC_PER_SEC)
 #define PARKED_US (600 * USEC_PER_SEC)
@@ -31,6 +34,12 @@ static void trails_note(struct reads *reads, const struct ev_page *read)
 		reads->trails[(read->h.tid + 97 * PAGE_SPACE(read->page)) % READS_TRAILS];
 	struct trail *last = scan + 1;
 
+	if (reads->followed && trail_distance(reads->followed, read->page) <= NEAR_PAGES)
+		reads->followed = NULL;
+	if (last->run == SCAN_RUN) {
+		*scan = *last;
+		*last = (struct trail){ 0 };
+	}
 	if (scan->tid == read->h.tid && trail_distance(scan, read->page) <= NEAR_PAGES) {
 		trail_extend(scan, read->page, read->h.ts_us);
 		return;
@@ -38,10 +47,12 @@ static void trails_note(struct reads *reads, const struct ev_page *read)
 	if (last->tid != read->h.tid || trail_distance(last, read->page) > NEAR_PAGES)
 		*last = (struct trail){ .tid = read->h.tid };
 	trail_extend(last, read->page, read->h.ts_us);
-	if (last->run == SCAN_RUN) {
-		*scan = *last;
-		last->tid = 0;
-	}
+}
+
+/* A scan that starts at the end of an area needs no run to set off the read-ahead of @page. */
+static bool trail_is_scan(const struct trail *trail, u64 page)
+{
+	return trail->run == SCAN_RUN || trail->page + 1 == page - page % AREA_PAGES;
 }
 
 /*
@@ -52,7 +63,7 @@ static u64 trail_misfit(const struct trail *trail, const struct ev_page *read)
 {
 	u64 distance = trail_distance(trail, read->page);
 	u64 age_us = read->h.ts_us - MIN(trail->ts_us, read->h.ts_us);
-	bool scan = trail->run == SCAN_RUN;
+	bool scan = trail_is_scan(trail, read->page);
 
 	if (scan && distance <= NEAR_PAGES && age_us <= PARKED_US)
 		return age_us;
@@ -80,6 +91,21 @@ static struct trail *trails_find(struct reads *reads, const struct ev_page *read
 	return reads->followed = best;
 }
 
+static void ahead_note(struct reads *reads, u64 ahead)
+{
+	u64 now_us = clock_now_us();
+
+	if (reads->ahead_read_us && ahead != reads->ahead)
+		reads->ahead_rose_us = now_us;
+	reads->ahead_read_us = now_us;
+	reads->ahead = ahead;
+}
+
+void reads_take_counters(struct reads *reads, const struct ev_values *counters)
+{
+	ahead_note(reads, counters->value[CTR_READ_AHEAD]);
+}
+
 /* Whether the server's own counter says that it was reading ahead at about @ts_us. */
 static bool server_reads_ahead(struct reads *reads, struct feed_host *host, u64 ts_us)
 {
@@ -94,10 +120,7 @@ static bool server_reads_ahead(struct reads *reads, struct feed_host *host, u64 
 			pool_read_instance(host->target, &host->layout.pool, n, &instance);
 			ahead += instance.counter[CTR_READ_AHEAD];
 		}
-		reads->ahead_read_us = clock_now_us();
-		if (ahead != reads->ahead)
-			reads->ahead_rose_us = reads->ahead_read_us;
-		reads->ahead = ahead;
+		ahead_note(reads, ahead);
 	}
 	return reads->ahead_rose_us && ts_us < reads->ahead_rose_us + RECENT_US;
 }
@@ -108,6 +131,8 @@ static void reads_infer(struct reads *reads, struct feed_host *host, struct ev_p
 	struct trail *trail = trails_find(reads, read);
 
 	if (trail) {
+		if (trail_is_scan(trail, read->page))
+			trail->run = SCAN_RUN;
 		trail_extend(trail, read->page, read->h.ts_us);
 		read->h.tid = trail->tid;
 		read->h.flags = READ_F_AHEAD | READ_F_INFERRED;
@@ -137,7 +162,7 @@ static void reads_send(struct reads *reads, struct feed_host *host, const struct
 		if (reads_is_repeat(reads, read, page))
 			return;
 		reads->native = true;
-		/* Read-ahead follows a use of a page. The pool's load at a start has no THD. */
+		/* Read-ahead follows a use of a page. Only the pool's load needs no user. */
 		ev.h.flags = bare ? 0 : READ_F_AHEAD;
 	} else if (!reads->native && bare) {
 		reads_infer(reads, host, &ev);
@@ -165,7 +190,7 @@ static bool reads_convert(struct reads *reads, struct feed_host *host,
 			  const struct ev_file_read *read)
 {
 	/* A page, compressed or not, has a size that is a power of two, and is aligned to it. */
-	bool single = read->len <= host->datadir->page_size && !(read->len & (read->len - 1)) &&
+	bool single = read->len <= PAGE_BYTES_MAX && !(read->len & (read->len - 1)) &&
 		      !(read->offset % read->len) && !(read->address % FILE_READ_BYTES_MIN) &&
 		      (!read->address || feed_is_frame(host, read->address));
 	const struct datafile *file;

@@ -35,5 +35,7 @@ struct reads {
 void reads_take(struct reads *reads, struct feed_host *host, const struct ev_file_read *read);
 /* Sends how long a thread's last read took, if that was of a page. */
 void reads_take_time(struct reads *reads, struct feed_host *host, const struct ev_read_time *time);
+/* Each sample of the counters helps to tell read-ahead from the pool's load. */
+void reads_take_counters(struct reads *reads, const struct ev_values *counters);
 
 #endif
