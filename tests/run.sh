@@ -15,7 +15,7 @@ TEMPLATES=$RUN/templates
 export RUN PATH=$PATH:/usr/sbin:/sbin:${INNOSCOPE_CACHE:-/var/cache/innoscope}/bin LC_ALL=C.UTF-8 MAKEFLAGS=
 
 # Every server runs the first; the lanes then share what is to be run once.
-each_server=(stalls/ebpf stalls/preload holds/ebpf pool/ebpf model/ebpf hosts/ebpf preload/ebpf faults/ebpf)
+each_server=(stalls/ebpf stalls/preload holds/ebpf pool/ebpf reads/ebpf model/ebpf hosts/ebpf preload/ebpf faults/ebpf)
 declare -A once=([mariadb-10.11]='cli top always_on run install')
 
 clean_up() {
