@@ -8,9 +8,9 @@
 #include "target/discover/host.h"
 #include "util/clock.h"
 
-/* What a read costs in each hook, and any other call of the server in sys_enter: as measured. */
-#define IOMAP_READ_NS	400
-#define SYSCALL_READ_NS 600
+/* Estimates: in a profile of a scan the first takes some 2.5% of a read's 25 us, the other more. */
+#define IOMAP_READ_NS	600
+#define SYSCALL_READ_NS 800
 
 /*
  * sys_exit taxes every call on the host, so it times reads in rounds: while they flow, and for a
