@@ -11,7 +11,8 @@ SIMULATED=--innodb-use-native-aio=0
 teardown() {
 	end_helpers
 	SERVER_SIGNAL=KILL "$SERVER" stop "$DIR"
-	! mountpoint -q "$DIR/data" || umount "$DIR/data"
+	# The kernel lets go of the files of an io_uring some time after its process has gone.
+	! mountpoint -q "$DIR/data" || umount --lazy "$DIR/data"
 	rm -rf "$DIR" "$OUT/disk"
 }
 
