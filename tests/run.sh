@@ -118,4 +118,9 @@ for kind in "${KINDS[@]}"; do
 	lane "$kind" &
 done
 wait
+# Gigabytes of I/O would upset the clocks of the others. One server of each family takes a core.
+for KIND in mariadb-10.11 mysql-9.7; do
+	stage "large/$KIND/ebpf" end_to_end large ebpf &
+done
+wait
 summary

@@ -105,6 +105,19 @@ report_holds() {
 	"$INNOSCOPE" report "$CAP" --json | holds "$@"
 }
 
+# $CAP has the verdicts of capture $1: cause, culprit, first victim and way in. Its victim's pages are
+# within $2 percent of that one's, beyond the error that it states.
+same_verdicts() {
+	# shellcheck disable=SC2016 # jq's variable
+	local verdicts='.drops | map([.cause, .culprit.connection_id, .culprit.statement, .culprit.table, .victims[0].table,
+		(.cause as $cause | .culprit.promoted | select($cause == "scan_pollution") | del(.sampled, .error) |
+			to_entries | max_by(.value) | select(.value > 400) | .key)])'
+	{ "$INNOSCOPE" report "$CAP" --json && "$INNOSCOPE" report "$1" --json; } | jq -s 'map({drops})' |
+		holds "map($verdicts) | .[0] == .[1] and (.[0] | length > 0)" \
+			"map(.drops[0].victims[0]) | .[0] == null or
+				(.[0].pages - .[1].pages | fabs) <= .[0].pages_error + .[1].pages * $2 / 100"
+}
+
 # The same for the one stall of client $1. "client" in an expression is what that says of itself.
 stall_holds() {
 	local name=$1 own

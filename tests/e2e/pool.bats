@@ -9,6 +9,7 @@ setup_file() {
 
 teardown() {
 	end_helpers
+	RECORDER=${EXACT:-} end_helpers
 	sql 'SET GLOBAL innodb_old_blocks_time = DEFAULT, GLOBAL innodb_lru_scan_depth = DEFAULT'
 }
 
@@ -16,15 +17,29 @@ teardown_file() {
 	lab_discard
 }
 
+# Two recorders watch the same run: one as by default, and one with every probe.
+record_both() {
+	record_start "$OUT/exact" --exact
+	EXACT=$RECORDER
+	record_start "$CAP"
+}
+
+# The verdicts are the same, and the sample's counts are close to the probes'.
+stop_both() {
+	record_stop
+	RECORDER=$EXACT record_stop
+	same_verdicts "$OUT/exact" 10
+}
+
 # Records $@ in the middle of a steady workload on the hot table.
 beside_hot_set() {
 	warm
 	steady
-	record_start "$CAP"
+	record_both
 	sleep 2
 	"$@" >"$OUT/scan.out"
 	sleep 2.5
-	record_stop
+	stop_both
 }
 
 one_drop_by_scan() {
@@ -45,7 +60,7 @@ one_drop_by_scan() {
 	warm
 	read=$(pages_read) young=$(made_young)
 	rm -f "$CAP"
-	helper "$INNOSCOPE" report -p "$(server_pid)" -d 100 -o "$CAP" --json >"$OUT/live.json" 2>"$OUT/live.log"
+	helper "$INNOSCOPE" report -p "$(server_pid)" -d 100 -o "$CAP" --exact --json >"$OUT/live.json" 2>"$OUT/live.log"
 	await grep -q '^innoscope: recording' "$OUT/live.log"
 	scan
 	load "${BIG[@]}" skew=12 queries=6000 rate=2000
@@ -107,14 +122,14 @@ one_drop_by_scan() {
 	local before
 	sql 'SET GLOBAL innodb_old_blocks_time = 0'
 	warm
-	record_start "$CAP"
+	record_both
 	scan hot
 	sleep 1
 	scan >"$OUT/scan.out"
 	before=$(pages_read)
 	load queries=8000
 	before=$(($(pages_read) - before))
-	record_stop
+	stop_both
 	one_drop_by_scan scan_pollution '.drops[0].victims | map(.table) == ["shop.hot"]' \
 		".drops[0].victims[0].pages | near($before; 5)"
 	report_says 'innodb_old_blocks_time = 1000'
@@ -123,7 +138,7 @@ one_drop_by_scan() {
 @test "scan_pollution: a repeated scan" {
 	sql 'SET GLOBAL innodb_lru_scan_depth = 100'
 	warm
-	record_start "$CAP"
+	record_both
 	scan hot
 	for first in 0 17000 34000 51000; do
 		sql "SELECT SUM(n) FROM big WHERE id BETWEEN $first AND $first + 17000"
@@ -131,10 +146,35 @@ one_drop_by_scan() {
 		sql "SELECT SUM(n) FROM big WHERE id BETWEEN $first AND $first + 17000"
 	done
 	load queries=8000
-	record_stop
+	stop_both
 	report_holds '[.drops[].cause] == ["scan_pollution"]' '.drops[0].culprit.runs > 1' \
 		'.drops[0].victims[0].table == "shop.hot"'
 	report_says 'a repeated scan'
+}
+
+@test "pages that are created are charged to their statement, and push out the same victims" {
+	fill() {
+		sql "SELECT CONCAT('{\"id\": ', CONNECTION_ID(), '}'); CREATE TABLE filled LIKE hot;
+			INSERT INTO filled (pad) SELECT REPEAT('x', 900) FROM digits a, digits b, digits c, digits d, digits e"
+	}
+	sql 'SET GLOBAL innodb_old_blocks_time = 0'
+	warm
+	record_both
+	scan hot
+	fill >"$OUT/scan.out"
+	load queries=8000
+	stop_both
+	sql 'DROP TABLE filled'
+	report_holds '[.drops[].cause] == ["scan_pollution"]' ".drops[0].culprit.connection_id == $(id_of scan)" \
+		'.drops[0].culprit.table == "shop.filled"' '.drops[0].victims[0].table == "shop.hot"'
+}
+
+@test "a byte that is flipped in the first chunk leaves the verdict unknown" {
+	sql 'SET GLOBAL innodb_old_blocks_time = 0'
+	beside_hot_set scan
+	printf '\377\0\377' | dd of="$CAP" bs=1 seek=200 conv=notrunc status=none
+	report_holds '.drops | length == 1' '.drops[0].partial' '.capture.started_unix_s > 1e9' \
+		'.drops[0].cause != "scan_misses"' '.findings[0].advice | all(test("needs no change") | not)'
 }
 
 @test "a scan that was running at the attach is named" {

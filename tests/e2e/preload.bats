@@ -38,7 +38,7 @@ teardown_file() {
 	warm
 	record_start "$OUT/library"
 	library=$RECORDER
-	AS='' record_start "$CAP"
+	AS='' record_start "$CAP" --exact
 	steady
 	sleep 2
 	client stalled pause=1.5 sql='SELECT * FROM hot'
@@ -53,6 +53,7 @@ teardown_file() {
 			'map(.stalls[0].blocked_ms) | .[0] / .[1] | near(1; 2)' \
 			'map(.pool.observed.pages_read) | .[0] / .[1] | near(1; 1)' \
 			'map(.drops | map([.cause, .culprit.connection_id, .culprit.table])) | .[0] == .[1] and (.[0] | length == 1)'
+	CAP=$OUT/library same_verdicts "$CAP" 10
 }
 
 @test "an agent that is stopped or killed changes nothing for the server, and the next one attaches" {
