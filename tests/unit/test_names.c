@@ -10,7 +10,7 @@ static void name_space(struct names *names, u32 space, u8 flags)
 	union {
 		struct ev_space ev;
 		char bytes[sizeof(struct ev_space) + 32];
-	} out = { .ev = { .h = { EV_SPACE, flags, sizeof(out) }, .space = space } };
+	} out = { .ev = { .h = { EV_SPACE, flags, .len = sizeof(out) }, .space = space } };
 
 	snprintf(out.bytes + sizeof(out.ev), 32, "shop.t%u", space);
 	names_put(names, &out.ev.h);
