@@ -69,6 +69,6 @@ library_check_says() {
 	[[ $(readelf -d "$LIBRARY" | awk '/NEEDED/ { print $NF }') == '[libc.so.6]' ]]
 	nm -D --defined-only "$LIBRARY" | awk '{ print $3 }' >"$OUT/exports"
 	grep -qx sendto "$OUT/exports"
-	lacks -Ev '^(__)?(send(to|msg)?|writev?|recv|p?read(64)?|p?poll|io_submit|io_uring_submit)(_chk)?$' "$OUT/exports"
+	lacks -Ev '^(__)?(send(to|msg)?|writev?|recv|p?read(64)?|p?poll|io_submit|io_uring_submit|f?close|dup[23])(_chk)?$' "$OUT/exports"
 	nm -D --undefined-only "$LIBRARY" | lacks -E 'alloc|mutex|printf'
 }

@@ -5,7 +5,7 @@ set -euo pipefail
 . "$(dirname "${BASH_SOURCE[0]}")/../lab.sh"
 
 WORK=$(mktemp -d /var/tmp/innoscope-bench.XXXXXX)
-TEMPLATES=$WORK/templates DIR=$WORK/server CAP=$WORK/cap
+TEMPLATES=${TEMPLATES:-$WORK/templates} DIR=$WORK/server CAP=$WORK/cap
 CALLS=$ROOT/build/tools/bench/calls
 read -ra KINDS <<<"${SERVERS:-${KINDS[*]}}"
 

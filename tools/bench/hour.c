@@ -40,6 +40,7 @@ int main(int argc, char **argv)
 	stream = stream_new((struct sink){ put, writer }, FLAVOR_MYSQL, pages);
 	stream_sample(stream, pages / SAMPLER_FRAMES);
 	stream->requests_per_s = 500000;
+	stream->uptime_us = 0;
 	hot = stream_table(stream, "shop.hot", pages + pages / 64, pages - pages / 128);
 	big = stream_table(stream, "shop.big", POOL_PAGES_MAX, pages / 128);
 	stream_start(stream);

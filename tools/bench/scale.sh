@@ -15,7 +15,7 @@ fill() {
 	sql 'FLUSH TABLES wide FOR EXPORT'
 }
 
-for times in 1 10; do
+for times in ${TIMES-1 10}; do
 	lab_discard
 	lab_start --innodb-buffer-pool-size=${times}G --max-connections=2500 --innodb-log-file-size=1G
 	fill "$times"

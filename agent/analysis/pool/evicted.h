@@ -12,13 +12,14 @@ struct evicted_page {
 
 struct evicted {
 	struct evicted_page *table;
+	u8 *tags; /* a byte of each entry's hash, or 0: most reads need look no further */
 	u32 size;
 	u32 count;
 	u32 now;
 };
 
-/* Sizes the table for a pool of @pages. Doing so anew forgets everything. */
-void evicted_size(struct evicted *evicted, u64 pages);
+/* Sizes the table for @pages that are followed, one in @one_in. Doing so anew forgets everything. */
+void evicted_size(struct evicted *evicted, u64 pages, u32 one_in);
 void evicted_free(struct evicted *evicted);
 void evicted_add(struct evicted *evicted, u64 page, u32 pusher_serial);
 /* Takes the page's entry out, if it has one. */
