@@ -99,6 +99,8 @@ struct thread_state {
 	/* The statement that started this thread. */
 	u64 parent_thd;
 	u64 parent_query_id;
+	u64 ahead_offset; /* where its last read ended, if that was asynchronous */
+	u32 bare;	  /* as of that read: see FILE_READ_F_BARE */
 	u32 named;
 	u32 stalled; /* this statement has waited */
 };

@@ -10,6 +10,8 @@
 
 /* Servers submit one request a call, and Percona's up to this many. */
 #define BATCH_MAX 256
+/* The area of read-ahead in a pool of 512 pages, the least that has a midpoint. */
+#define AREA_PAGES_MIN 16
 /* A read that has not ended by now never will for us: its hook was taken off meanwhile. */
 #define TIMED_US_MAX 10000000
 
@@ -65,6 +67,14 @@ static __always_inline bool current_is_pool_loader(void)
 	return true;
 }
 
+/* A thread asks for an aligned area of read-ahead in one go, so all of it is one statement's. */
+static __always_inline bool read_goes_on(const struct thread_state *state,
+					 const struct ev_file_read *read, u8 flags)
+{
+	return flags && state->named && read->offset == state->ahead_offset &&
+	       read->offset & (AREA_PAGES_MIN * (u64)read->len - 1);
+}
+
 /* @read lacks only its header. */
 static __always_inline int read_emit(const struct ev_file_read *read, u8 flags, u64 key,
 				     const bool typed)
@@ -72,12 +82,17 @@ static __always_inline int read_emit(const struct ev_file_read *read, u8 flags, 
 	struct ev_file_read *ev;
 	struct current current;
 
-	if (!current_find_untimed(&current, typed))
+	if (!current_find_thread(&current, typed))
 		return 0;
 	current.now_us = now_us();
-	current_name(&current);
-	if (current.thd ? flags && current_is_pool_loader()
-			: config.thd.tls && !current_is_parallel_reader())
+	if (!read_goes_on(current.state, read, flags)) {
+		current_find_statement(&current, typed);
+		current_name(&current);
+		current.state->bare = current.thd ? flags && current_is_pool_loader()
+						  : config.thd.tls && !current_is_parallel_reader();
+	}
+	current.state->ahead_offset = flags ? read->offset + read->len : 0;
+	if (current.state->bare)
 		flags |= FILE_READ_F_BARE;
 	ev = event_reserve(sizeof(*ev));
 	if (!ev)

@@ -88,13 +88,16 @@ static __always_inline void current_inherit(struct current *current)
 	current->query_id = state->parent_query_id;
 }
 
-/* All but the time. @typed takes a faster way, which needs Linux 5.11. */
-static __always_inline bool current_find_untimed(struct current *current, const bool typed)
+/* @typed takes a faster way, which needs Linux 5.11. */
+static __always_inline struct task_struct *current_task(const bool typed)
+{
+	return typed ? bpf_get_current_task_btf() : (void *)bpf_get_current_task();
+}
+
+static __always_inline bool current_find_thread(struct current *current, const bool typed)
 {
 	static const struct thread_state fresh;
-	struct task_struct *task =
-		typed ? bpf_get_current_task_btf() : (void *)bpf_get_current_task();
-	u32 tid = config.pid_level ? task_number(task, config.pid_level)
+	u32 tid = config.pid_level ? task_number(current_task(typed), config.pid_level)
 				   : (u32)bpf_get_current_pid_tgid();
 
 	current->tid = tid;
@@ -107,14 +110,28 @@ static __always_inline bool current_find_untimed(struct current *current, const 
 		__sync_fetch_and_add(&lost, 1);
 		return false;
 	}
+	return true;
+}
+
+static __always_inline void current_find_statement(struct current *current, const bool typed)
+{
 	current->thd = 0;
 	if (config.thd.tls)
-		current->thd = user_word(arch_thread_pointer(task, typed) + config.thd.tls);
+		current->thd =
+			user_word(arch_thread_pointer(current_task(typed), typed) + config.thd.tls);
 	current->query_id = UNKNOWN64;
 	if (current->thd && config.thd.query_id)
 		current->query_id = user_word(current->thd + config.thd.query_id);
 	if (current->state->parent_thd)
 		current_inherit(current);
+}
+
+/* All but the time. */
+static __always_inline bool current_find_untimed(struct current *current, const bool typed)
+{
+	if (!current_find_thread(current, typed))
+		return false;
+	current_find_statement(current, typed);
 	return true;
 }
 

@@ -39,6 +39,15 @@ overwrite() {
 		holds 'map(.waited_us) == [3994316]'
 }
 
+@test "a capture of format 2 opens whole" {
+	CAP=$ROOT/tests/data/format-2.isc report_holds '.server | .flavor == "mysql" and .pid == 32598' \
+		'.capture | .events == 49652 and .lost_events == 0 and .complete' '.pool.sample.one_in == 1' \
+		'.pool.observed == {pages_read: 15307, demand_reads: 1355, read_ahead: 13952, made_young: 15657,
+			head_moves: null, evictions: 15307}' \
+		'.drops | map([.cause, .culprit.connection_id, .culprit.table, .victims[0].table, .victims[0].pages]) ==
+			[["scan_pollution", 19, "shop.big", "shop.hot", 1257]]'
+}
+
 @test "an access takes 4 bytes of a capture or less" {
 	CAP=$SAMPLE report_holds "$(stat -c %s "$SAMPLE") / .capture.events <= 4"
 }

@@ -121,20 +121,25 @@ agent_share() {
 	fi
 }
 
-# Measures each of the loads $2... under $1. One side has all its turns first, which saves restarts.
+# Measures each of the loads $2... under $1.
 rows() {
-	local how=$1 load sides loads=()
+	local how=$1 load sides turns each loads=()
 	for load in "${@:2}"; do
 		[[ $load:$how =~ ${ROWS:-.} ]] && loads+=("$load")
 	done
 	((${#loads[@]})) || return 0
 	rm -f "$WORK"/rounds.*
-	for sides in a:b b:a; do
+	# Two servers drift apart, so they swap after each round, unless that takes a restart.
+	case $how in
+	preload | performance_schema | bpftrace) turns=1 each=$PAIRS ;;
+	*) turns=$PAIRS each=1 ;;
+	esac
+	for sides in $(for _ in $(seq "$turns"); do echo a:b b:a; done); do
 		start_pair "$how" "${sides%:*}" "${sides#*:}"
 		for load in "${loads[@]}"; do
 			warm_both "$load"
-			for _ in $(seq "$PAIRS"); do
-				(round "$load" "$how" "${sides%:*}" "${sides#*:}") >>"$WORK/rounds.$load"
+			for _ in $(seq "$each"); do
+				(round "$load" "$how" "${sides%:*}" "${sides#*:}") >>"$WORK/rounds.$load.${sides%:*}"
 			done
 		done
 	done
@@ -146,7 +151,7 @@ rows() {
 			END {
 				printf "%-44s %6.3f  %.3f to %.3f %s %s\n", row, sum / pairs, low, high,
 					agent ? sprintf("%7.1f%%", agent / NR) : "", row ~ /--exact/ ? sprintf("%8.3f", charged / NR) : ""
-			}' "$WORK/rounds.$load"
+			}' "$WORK/rounds.$load".[ab]
 	done
 }
 
