@@ -30,7 +30,8 @@ queries() {
 	cached) bench run --time="$2" --threads=2 | awk '/queries:/ { print $2 }' ;;
 	misses) load "${BIG[@]}" seconds="$2" | jq .queries ;;
 	streaming) load kind=stream seconds="$2" | jq .queries ;;
-	scan) load kind=full table=big queries="$2" | jq .queries ;;
+	scan) load kind=full table=big queries=$((5 * $2)) | jq .queries ;;
+	burst) load kind=full table=big queries="$2" | jq .queries ;;
 	esac
 }
 
@@ -161,11 +162,12 @@ for kind in "${KINDS[@]}"; do
 	[[ $kind == mariadb-11.8 && -z ${SERVERS:-} ]] && continue
 	use_kind "$kind"
 	for how in control default --exact; do
-		rows "$how" cached misses scan streaming
+		rows "$how" cached misses burst streaming
 	done
-	rows --accesses cached misses scan
-	rows preload cached misses scan streaming
-	rows performance_schema cached misses scan streaming
+	rows default scan
+	rows --accesses cached misses burst
+	rows preload cached misses burst streaming
+	rows performance_schema cached misses burst streaming
 	rows bpftrace cached
 	DIR=$WORK/a lab_discard
 	DIR=$WORK/b lab_discard

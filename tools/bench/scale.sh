@@ -41,7 +41,9 @@ done
 lab_discard
 
 # A real server whose frames are nearly all untouched, so that the host need only hold its descriptors.
-for gib in ${POOLS_GIB:-64 1024}; do
+# MariaDB asks for its pool in one piece, which the kernel refuses; MySQL asks chunk by chunk.
+use_kind mysql-9.7
+for gib in ${POOLS_GIB:-64}; do
 	lab_discard
 	lab_start --innodb-buffer-pool-size="${gib}G"
 	start=$EPOCHREALTIME
