@@ -111,8 +111,10 @@ static void pages_put_list(struct stream *stream, const struct ev_lru_begin *beg
 		for (u64 turn = table->entered; room && turn-- > table->left; to_come--) {
 			if (!page_is_followed(stream, table_page(table, turn)))
 				continue;
-			ev->pages[count++] = (struct lru_page){ table_page(table, turn),
-				begin->clock | (to_come <= old ? LRU_PAGE_OLD : 0), .age_ms = 0 };
+			ev->pages[count++] = (struct lru_page){
+				table_page(table, turn),
+				begin->clock | (to_come <= old ? LRU_PAGE_OLD : 0), .age_ms = 0
+			};
 			room--;
 			if (count == EV_LRU_PAGES_MAX)
 				pages_flush_list(stream, ev, &count);
@@ -144,12 +146,15 @@ void pages_restate(struct stream *stream)
 	}
 	if (stream->one_in > 1) {
 		begin.h.flags = end.h.flags = LRU_F_SAMPLED;
-		/* Unlike a sample of frames, one of pages may come out a little larger than its share. */
+		/* Unlike a sample of frames, one of pages may come out a little larger than its
+		 * share. */
 		begin.capacity = capacity / stream->one_in * 17 / 16;
 		begin.length /= stream->one_in;
 	}
 	if (stream->one_in)
-		stream_put(stream, &(struct ev_sample){ EV_HEADER(EV_SAMPLE, ev_sample), stream->one_in, begin.capacity }.h);
+		stream_put(stream, &(struct ev_sample){ EV_HEADER(EV_SAMPLE, ev_sample),
+							stream->one_in, begin.capacity }
+					    .h);
 	stream_put(stream, &begin.h);
 	pages_put_list(stream, &begin);
 	stream_put(stream, &end.h);

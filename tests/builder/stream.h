@@ -56,8 +56,8 @@ struct stream {
 	u64 setting[SET_COUNT];
 	u32 cover;
 	u32 snapshot_pages; /* after which a snapshot breaks off; 0 for never */
-	u32 one_in; /* see stream_sample */
-	u64 uptime_us; /* of the server, at time 0 */
+	u32 one_in;	    /* see stream_sample */
+	u64 uptime_us;	    /* of the server, at time 0 */
 	struct ev_server server;
 
 	struct sink sink;

@@ -53,7 +53,7 @@ teardown_file() {
 			'map(.stalls[0].blocked_ms) | .[0] / .[1] | near(1; 2)' \
 			'map(.pool.observed.pages_read) | .[0] / .[1] | near(1; 1)' \
 			'map(.drops | map([.cause, .culprit.connection_id, .culprit.table])) | .[0] == .[1] and (.[0] | length == 1)'
-	CAP=$OUT/library same_verdicts "$CAP" 10
+	CAP=$OUT/library same_verdicts "$OUT/cap" 10
 }
 
 @test "an agent that is stopped or killed changes nothing for the server, and the next one attaches" {

@@ -17,7 +17,7 @@ fill() {
 
 for times in ${TIMES-1 10}; do
 	lab_discard
-	lab_start --innodb-buffer-pool-size=${times}G --max-connections=2500 --innodb-log-file-size=1G
+	lab_start --innodb-buffer-pool-size="$times"G --max-connections=2500 --innodb-log-file-size=1G
 	fill "$times"
 	"$ROOT/build/tools/reader" socket="$DIR/sock" connections=$((150 * times)) sql='SELECT 1' pause=600 >"$WORK/idle" &
 	clients=($!)

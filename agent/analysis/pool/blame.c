@@ -69,8 +69,8 @@ static void blame_left(void *ctx, const struct list_node *node, bool unused)
 	if (pusher_serial && pusher)
 		pusher->pushed_out += weight;
 	/* The table is made as late as this, when the size of the sample is known. */
-	evicted_size(&blame->evicted,
-		     MAX(blame->mirror.capacity, 1) * (u64)blame->mirror.instances, weight);
+	evicted_size(&blame->evicted, MAX(blame->mirror.capacity, 1) * (u64)blame->mirror.instances,
+		     weight);
 	evicted_add(&blame->evicted, node->page, pusher_serial);
 }
 

@@ -8,13 +8,14 @@
 /* A page may sit in any place of one cache line, and displaces the oldest there. */
 #define WAYS 4
 /* A small pool is remembered many times over; a large one, once, or its sample eight times. */
-#define TIMES_OVER 64
+#define TIMES_OVER	  64
 #define SAMPLE_TIMES_OVER 7
-#define SMALL_MAX  (1U << 19)
+#define SMALL_MAX	  (1U << 19)
 
 void evicted_size(struct evicted *evicted, u64 pages, u32 one_in)
 {
-	u32 size = (MIN(pages * (one_in > 1 ? SAMPLE_TIMES_OVER : TIMES_OVER), SMALL_MAX) + MIN(pages, 1U << 26)) / WAYS * WAYS + WAYS;
+	u64 spare = MIN(pages * (one_in > 1 ? SAMPLE_TIMES_OVER : TIMES_OVER), SMALL_MAX);
+	u32 size = (spare + MIN(pages, 1U << 26)) / WAYS * WAYS + WAYS;
 
 	if (evicted->size >= size / 2)
 		return;

@@ -18,7 +18,8 @@ struct evicted {
 	u32 now;
 };
 
-/* Sizes the table for @pages that are followed, one in @one_in. Doing so anew forgets everything. */
+/* Sizes the table for @pages that are followed, one in @one_in. Doing so anew forgets everything.
+ */
 void evicted_size(struct evicted *evicted, u64 pages, u32 one_in);
 void evicted_free(struct evicted *evicted);
 void evicted_add(struct evicted *evicted, u64 page, u32 pusher_serial);
