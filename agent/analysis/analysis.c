@@ -174,7 +174,7 @@ static void analysis_start_counting(struct analysis *analysis, u64 now_us)
 	analysis->events = analysis->lost_events = analysis->ran_before_us = analysis->shed_us = 0;
 	memset(analysis->covered_us, 0, sizeof(analysis->covered_us));
 	analysis->unrated_us = 0;
-	analysis->damaged_places = analysis->blame.unused_ahead = 0;
+	analysis->damaged_places = 0;
 	analysis->damage_uncounted = analysis->cut_short = false;
 	analysis->ever_shed = analysis->shed;
 	analysis->shed_since_us = analysis->start_us;

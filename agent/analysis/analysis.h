@@ -3,6 +3,7 @@
 #define ANALYSIS_ANALYSIS_H
 
 #include "analysis/pool/drops.h"
+#include "analysis/pool/verdict.h"
 #include "analysis/whatif/model_runner.h"
 #include "analysis/stall/tracker.h"
 

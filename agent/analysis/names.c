@@ -4,6 +4,7 @@
 
 #include "analysis/names.h"
 #include "util/mem.h"
+#include "util/sql.h"
 
 /* No connection id reaches this bit. */
 #define BY_THREAD (1ULL << 63)
@@ -28,17 +29,6 @@ static void statement_free(void *value)
 	if (statement)
 		free(statement->text);
 	free(statement);
-}
-
-static bool text_writes(const char *text)
-{
-	static const char *const verbs[] = { "INSERT", "UPDATE", "DELETE", "REPLACE", "LOAD" };
-
-	for (size_t i = 0; i < ARRAY_SIZE(verbs); i++) {
-		if (!strncasecmp(text, verbs[i], strlen(verbs[i])))
-			return true;
-	}
-	return false;
 }
 
 static struct bound_thread *names_thread(struct names *names, u32 tid)
@@ -70,8 +60,8 @@ static struct statement *names_bind(struct names *names, u32 tid, u64 connection
 	*thread = (struct bound_thread){ tid, names->key, statement };
 	if (!statement->text || strcmp(statement->text, text) != 0 || statement->kind != kind) {
 		free(statement->text);
-		*statement =
-			(struct statement){ .text = mem_strdup(text), .writes = text_writes(text) };
+		*statement = (struct statement){ .text = mem_strdup(text),
+						 .writes = sql_verb(text) == SQL_WRITE };
 	}
 	if (!statement->serial || statement->query_id != query_id) {
 		names->serial += names->serial + 1 ? 1 : 2;
@@ -116,6 +106,8 @@ void names_put(struct names *names, const struct ev_header *ev)
 
 	if (ev->type == EV_KEY)
 		names_forget(names);
+	else if (ev->type == EV_SERVER)
+		names->literals = ((const struct ev_server *)ev)->literals;
 	else if (ev->type == EV_SPACE)
 		tables_put(names, (const void *)ev);
 	else if (ev->type == EV_COUNTERS)
@@ -133,7 +125,7 @@ void names_free(struct names *names)
 	map_clear(&names->spaces, free);
 	map_clear(&names->strings, free);
 	for (size_t i = 0; i < names->shape_count; i++)
-		free(names->shape_list[i]);
+		shape_free(names->shape_list[i]);
 	free(names->shape_list);
 }
 

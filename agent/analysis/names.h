@@ -2,29 +2,26 @@
 #ifndef ANALYSIS_NAMES_H
 #define ANALYSIS_NAMES_H
 
-#include "event/event.h"
+#include "analysis/strings.h"
+#include "analysis/who.h"
 #include "util/map.h"
 
-/* Statements with the same text, once their literals are gone. It lasts as long as the names. */
+/* Statements with the same text, once their literals are gone and their lists folded. */
 struct shape {
-	u32 index;
+	u64 index; /* in the order that they came */
 	enum thread_kind kind;
 	u64 connection_id; /* that ran it last */
 	u64 pages_read, read_ahead, unused_ahead;
+	u64 weight;		 /* pages, the older ones counting for less */
+	struct job *job;	 /* the blame's, or NULL */
+	struct shape **job_link; /* that job's pointer back, to clear if the shape is forgotten */
+	char *key;
+	size_t key_len;
 	char text[]; /* empty if unknown */
 };
 
-#define SHAPE_BITS 14
-/* Shape 0 stands for all that come after this many. */
-#define SHAPES_MAX (1U << SHAPE_BITS)
-
-/* How a page that a scan read got to the head of the list. */
-enum way_in {
-	WAY_AT_ONCE,   /* old, and moved by the statement that read it */
-	WAY_AGAIN,     /* old, and moved by a later statement of the scan */
-	WAY_UNCOUNTED, /* no longer old when it was first used */
-	WAYS_IN,
-};
+/* Past this many, the lighter half are forgotten. Shape 0, of unknown text, takes their counts. */
+#define SHAPES_MAX 16384U
 
 /* One run of a statement, on however many threads. */
 struct statement {
@@ -36,12 +33,7 @@ struct statement {
 	struct shape *shape; /* see names_shape */
 	u64 map_key;
 	u32 key; /* the last key after which it was mentioned */
-	/* What it has brought into the pool. */
-	u64 first_us;
-	u64 pages_read, read_ahead, pages_created, rereads;
-	u64 promoted[WAYS_IN];
-	u32 space, space_lead; /* the tablespace of most of them, by a running vote */
-	struct scan *scan;
+	struct who who;
 };
 
 struct space {
@@ -58,6 +50,8 @@ struct names {
 	bool keep_tables;    /* forget none, however many: for a stream that has an end */
 	struct shape **shape_list;
 	size_t shape_count;
+	u64 shapes_made;
+	bool literals; /* statements keep theirs */
 	u32 serial, key;
 	/* Events come in runs from one thread. */
 	u32 last_tid;
@@ -73,8 +67,9 @@ void names_free(struct names *names);
 /* The thread's statement, an unknown one if need be. It lasts until the next names_put. */
 struct statement *names_statement(struct names *names, u32 tid);
 
-/* shapes.c: the statement's shape, made if it is new. */
+/* shapes.c: the statement's shape, made if it is new. It lasts until the next call. */
 struct shape *names_shape(struct names *names, struct statement *statement);
+void shape_free(struct shape *shape);
 /* The shapes that read any pages, most first. The caller frees @shapes. */
 size_t shapes_by_reads(const struct names *names, const struct shape ***shapes);
 
@@ -88,7 +83,5 @@ const struct space *names_space(const struct names *names, u32 space);
 const char *names_table(struct names *names, u32 space);
 /* A copy that is the same for the same text. It lasts until it is released, or the names go. */
 const char *names_intern(struct names *names, const char *text);
-/* Undoes one names_intern, on any thread. @text may be NULL. */
-void names_release(const char *text);
 
 #endif

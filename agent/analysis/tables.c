@@ -44,12 +44,22 @@ const char *names_intern(struct names *names, const char *text)
 	return string->text;
 }
 
+static struct string *string_of(const char *text)
+{
+	return (struct string *)(text - offsetof(struct string, text));
+}
+
+const char *names_hold(const char *text)
+{
+	if (text)
+		__atomic_add_fetch(&string_of(text)->holders, 1, __ATOMIC_RELAXED);
+	return text;
+}
+
 void names_release(const char *text)
 {
 	if (text)
-		__atomic_sub_fetch(
-			&((struct string *)(text - offsetof(struct string, text)))->holders, 1,
-			__ATOMIC_RELEASE);
+		__atomic_sub_fetch(&string_of(text)->holders, 1, __ATOMIC_RELEASE);
 }
 
 void tables_sweep(struct names *names)

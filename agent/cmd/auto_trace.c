@@ -8,7 +8,6 @@ bool auto_trace_step(struct auto_trace *window, const struct analysis *analysis)
 {
 	u64 since_us = analysis->now_us - window->opened_us;
 	const struct drop *drop = analysis->drops.open;
-	const struct scan *culprit;
 
 	if (window->open) {
 		window->open = since_us < window->length_us;
@@ -17,7 +16,7 @@ bool auto_trace_step(struct auto_trace *window, const struct analysis *analysis)
 	if (window->opened_us && since_us < REST_TIMES * window->length_us)
 		return false;
 	if (!drop || drop->end_us <= window->opened_us ||
-	    drop_cause(drop, &analysis->names, &culprit) == DROP_NONE)
+	    drop_cause(drop, &analysis->names) == DROP_NONE)
 		return false;
 	window->open = true;
 	window->opened_us = analysis->now_us;

@@ -72,13 +72,14 @@ static int whatif_find_culprit(const struct options *options, u64 *culprit)
 	pump.sink = (struct sink){ analysis_put, analysis };
 	err = pump_close(&pump, err ? err : pump_run(&pump));
 	for (size_t i = 0; i < analysis->drops.count; i++) {
-		const struct scan *scan;
+		struct drop_verdict verdict =
+			drop_judge(analysis->drops.items[i], &analysis->names);
 
-		drop_cause(analysis->drops.items[i], &analysis->names, &scan);
-		if (scan && scan->pages_read > most) {
-			most = scan->pages_read;
-			*culprit = scan->connection_id;
+		if (verdict.culprit && work_pages(&verdict.culprit->work) > most) {
+			most = work_pages(&verdict.culprit->work);
+			*culprit = job_connection(verdict.culprit->members[0]);
 		}
+		drop_verdict_free(&verdict);
 	}
 	analysis_free(analysis);
 	return err;

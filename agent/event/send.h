@@ -6,7 +6,8 @@ enum thread_kind {
 	THREAD_UNKNOWN = 0,
 	THREAD_CLIENT = 1,
 	THREAD_BINLOG_DUMP = 2,
-	THREAD_BACKGROUND = 3, /* the text is the thread's name */
+	THREAD_BACKGROUND = 3, /* the text is the thread's name, or one of those below */
+	THREAD_APPLIER = 4,    /* of replication; the text is empty where it applies rows */
 };
 
 #define STATEMENT_F_TRUNCATED 0x01
@@ -15,6 +16,10 @@ enum thread_kind {
 #define STATEMENT_TEXT_MAX 1024
 /* The name of the threads that MySQL scans on for some statement, less their number. */
 #define PARALLEL_READER "ib_par_rd"
+/* The server's own work, whichever of its threads does it. */
+#define WORK_PURGE	"purge"
+#define WORK_STATISTICS "statistics"
+#define WORK_POOL_LOAD	"pool load"
 
 /* Every later event of this thread belongs to this statement, until its next EV_STATEMENT. */
 struct ev_statement {

@@ -55,14 +55,39 @@ bool sql_mentions(const char *sql, const char *name, size_t len)
 	return false;
 }
 
+/* Where @words stand in it, in either case and not inside a longer word; or NULL. */
+static const char *sql_find(const char *sql, const char *words)
+{
+	size_t len = strlen(words);
+
+	for (const char *at = sql; (at = strcasestr(at, words)); at++) {
+		if ((at == sql || !sql_is_name_byte(at[-1])) && !sql_is_name_byte(at[len]))
+			return at;
+	}
+	return NULL;
+}
+
 bool sql_may_spill(const char *sql)
 {
-	static const char *const clauses[] = { "GROUP BY", "DISTINCT",	"UNION",
-					       "OVER",	   "TEMPORARY", "(SELECT" };
+	return sql_find(sql, "GROUP BY") || sql_find(sql, "DISTINCT") || sql_find(sql, "UNION") ||
+	       sql_find(sql, "OVER") || sql_find(sql, "TEMPORARY") || strcasestr(sql, "(SELECT");
+}
 
-	for (size_t i = 0; i < ARRAY_SIZE(clauses); i++) {
-		if (strcasestr(sql, clauses[i]))
-			return true;
-	}
-	return false;
+bool sql_is_dump(const char *sql)
+{
+	return strstr(sql, "SQL_NO_CACHE */");
+}
+
+bool sql_skips_rows(const char *sql)
+{
+	const char *limit = sql_find(sql, "LIMIT");
+
+	return sql_find(sql, "OFFSET") ||
+	       (limit &&
+		limit[strlen("LIMIT") + strspn(limit + strlen("LIMIT"), " ?0123456789")] == ',');
+}
+
+bool sql_picks_rows(const char *sql)
+{
+	return sql_find(sql, "WHERE") || sql_find(sql, "JOIN") || sql_find(sql, "ORDER BY");
 }

@@ -19,7 +19,6 @@ void metrics_add(struct metrics *metrics, const struct analysis *analysis,
 {
 	const struct drops *drops = &analysis->drops;
 	u64 over[DROP_CAUSES] = { 0 };
-	const struct scan *culprit;
 
 	known_add(&metrics->requests, interval->requests);
 	known_add(&metrics->totals.demand_reads, interval->observed.demand_reads);
@@ -28,7 +27,7 @@ void metrics_add(struct metrics *metrics, const struct analysis *analysis,
 	known_add(&metrics->totals.evictions, interval->observed.evictions);
 	for (size_t i = 0; i < drops->count; i++) {
 		if (drops->items[i] != drops->open)
-			over[drop_cause(drops->items[i], &analysis->names, &culprit)]++;
+			over[drop_cause(drops->items[i], &analysis->names)]++;
 	}
 	for (int cause = 0; cause < DROP_CAUSES; cause++)
 		metrics->drops[cause] =
@@ -92,10 +91,8 @@ static void print_stalls(const struct analysis *analysis, FILE *out)
 static void print_pool(const struct metrics *metrics, const struct analysis *analysis,
 		       const struct interval *interval, FILE *out)
 {
-	const struct scan *culprit;
-	int active = analysis->drops.open
-			     ? (int)drop_cause(analysis->drops.open, &analysis->names, &culprit)
-			     : DROP_NONE;
+	int active = analysis->drops.open ? (int)drop_cause(analysis->drops.open, &analysis->names)
+					  : DROP_NONE;
 
 	metric(out, "hit_ratio", "gauge", "Buffer-pool hit rate over the last second.",
 	       hit_rate(interval->observed.pages_read, interval->requests));

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "analysis/pool/residents.h"
+#include "view/drops_json.h"
 #include "view/json.h"
 #include "view/report.h"
 
@@ -232,69 +233,6 @@ static json_t *stalls_json(const struct analysis *analysis)
 	for (size_t i = 0; i < count; i++)
 		json_array_append_new(array, stall_json(list[i].stall, &list[i].verdict));
 	free(list);
-	return array;
-}
-
-static json_t *culprit_json(struct analysis *analysis, const struct drop *drop,
-			    const struct scan *scan)
-{
-	if (!scan)
-		return json_null();
-	return json_pack(
-		"{so so so so so si so}", "connection_id", json_count(scan->connection_id),
-		"statement", json_text(scan->text), "table",
-		json_text(names_space(&analysis->names, scan->space)
-				  ? names_table(&analysis->names, scan->space)
-				  : NULL),
-		"pages_read", json_count(scan->pages_read), "read_ahead",
-		json_count(scan->read_ahead), "runs", (int)scan->runs, "promoted",
-		!(drop->cover & (COVER_MOVES | COVER_SAMPLE))
-			? json_null()
-			: json_pack("{sb so so so so}", "sampled",
-				    drop->sampled || drop->one_in > 1, "error",
-				    json_count(mirror_error(drop->one_in,
-							    scan->promoted[WAY_AT_ONCE] +
-								    scan->promoted[WAY_AGAIN] +
-								    scan->promoted[WAY_UNCOUNTED])),
-				    "at_once", json_count(scan->promoted[WAY_AT_ONCE]),
-				    "by_a_repeat", json_count(scan->promoted[WAY_AGAIN]),
-				    "uncounted", json_count(scan->promoted[WAY_UNCOUNTED])));
-}
-
-static json_t *drops_json(struct analysis *analysis)
-{
-	json_t *array = json_array();
-
-	for (size_t i = 0; i < analysis->drops.count; i++) {
-		const struct drop *drop = analysis->drops.items[i];
-		struct drop_verdict verdict = drop_judge(drop, &analysis->names);
-		json_t *victims;
-
-		if (verdict.cause == DROP_NONE)
-			continue;
-		victims = json_array();
-		for (size_t j = 0; j < verdict.victim_count; j++)
-			json_array_append_new(
-				victims,
-				json_pack("{so so so}", "table",
-					  json_text(verdict.victims[j].table), "pages_error",
-					  json_count(mirror_error(drop->one_in,
-								  verdict.victims[j].pages)),
-					  "pages", json_count(verdict.victims[j].pages)));
-		json_array_append_new(
-			array,
-			json_pack("{so so ss so so so so so sb so so}", "start_s",
-				  json_seconds(verdict.start_us), "end_s",
-				  json_seconds(verdict.end_us), "cause",
-				  drop_cause_names[verdict.cause], "culprit",
-				  culprit_json(analysis, drop, verdict.culprit), "victims", victims,
-				  "hit_rate_before", json_ratio(drop->rate_before),
-				  "hit_rate_worst", json_ratio(drop->worst_rate), "pages_read",
-				  json_count(drop->pressure.reads), "partial", drop->blind,
-				  "sample_one_in", json_count(drop->one_in), "read_wait_ms",
-				  json_milliseconds(pressure_waited_us(&drop->pressure))));
-		free(verdict.victims);
-	}
 	return array;
 }
 

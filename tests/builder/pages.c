@@ -7,7 +7,9 @@
 
 static u64 table_page(const struct table *table, u64 turn)
 {
-	return PAGE_ID(table->space, turn % table->pages);
+	/* A prime above any number of pages, so that its multiples come to every one. */
+	return PAGE_ID(table->space,
+		       turn % table->pages * (table->scattered ? 2654435761 : 1) % table->pages);
 }
 
 /* The builder has no frames, so its sample is one of pages. */
@@ -139,7 +141,7 @@ void pages_restate(struct stream *stream)
 
 	for (size_t i = 0; i < stream->table_count; i++) {
 		const struct table *table = stream->tables[i];
-		struct ev_space ev = { EV_HEADER(EV_SPACE, ev_space), table->space, SPACE_TABLE,
+		struct ev_space ev = { EV_HEADER(EV_SPACE, ev_space), table->space, table->kind,
 				       table->pages, STREAM_PAGE_BYTES };
 
 		stream_put_text(stream, &ev.h, table->name);

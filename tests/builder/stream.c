@@ -104,7 +104,7 @@ struct table *stream_table(struct stream *stream, const char *name, u32 pages, u
 {
 	struct table *table = mem_zalloc(sizeof(*table));
 
-	*table = (struct table){ FIRST_SPACE + stream->table_count, pages, resident, 0, name };
+	*table = (struct table){ FIRST_SPACE + stream->table_count, pages, resident, .name = name };
 	*mem_push(stream->tables, stream->table_count) = table;
 	stream->counter[CTR_LRU_LEN] += resident;
 	stream_require(resident <= pages &&

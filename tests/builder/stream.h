@@ -15,11 +15,13 @@
 
 #define STREAM_PAGE_BYTES 16384ULL
 
-/* Pages come and go in order, round and round, so two counts say which are in the pool. */
+/* Pages come and go in turn, round and round, so two counts say which are in the pool. */
 struct table {
 	u32 space, pages;
 	u64 entered, left;
 	const char *name;
+	enum space_kind kind;
+	bool scattered; /* its pages come in no order; set it before stream_start */
 };
 
 /* The other end of a connection. A story may change it at any time. */

@@ -24,6 +24,7 @@ static inline struct shop shop_new(enum flavor flavor)
 
 	shop.stream->requests_per_s = HITS;
 	shop.hot = stream_table(shop.stream, "shop.hot", HOT, HOT);
+	shop.hot->scattered = true;
 	shop.big = stream_table(shop.stream, "shop.big", 100000, POOL - HOT);
 	return shop;
 }
@@ -83,6 +84,7 @@ static inline struct shop shop_too_small(u32 pages)
 
 	shop.stream->requests_per_s = HITS;
 	shop.hot = stream_table(shop.stream, "shop.hot", pages, POOL);
+	shop.hot->scattered = true;
 	return shop;
 }
 

@@ -134,6 +134,7 @@ TEST(a_young_server_that_fills_its_pool_is_cold)
 	struct stream *stream = scene_new(FLAVOR_MYSQL, POOL);
 	struct table *hot = stream_table(stream, "shop.hot", HOT, 0);
 
+	hot->scattered = true;
 	stream->uptime_us = SEC(2);
 	stream_start(stream);
 	LOAD(stream_connect(stream, 10, "SELECT ?"), hot, HOT, SEC(6), .per_statement = 1);

@@ -14,6 +14,7 @@ static struct shop large_new(u32 pages, u32 beyond)
 	stream_sample(shop.stream, pages / FRAMES);
 	shop.stream->requests_per_s = LARGE_HITS;
 	shop.hot = stream_table(shop.stream, "shop.hot", pages / 8 * 7 + beyond, pages / 8 * 7);
+	shop.hot->scattered = true;
 	shop.big = stream_table(shop.stream, "shop.big", POOL_PAGES_MAX, pages / 8);
 	shop_start(&shop);
 	return shop;
@@ -117,6 +118,7 @@ TEST(a_steady_load_of_rereads_is_a_finding_at_any_hit_rate)
 	shop.stream->requests_per_s = LARGE_HITS;
 	shop.stream->uptime_us = 0;
 	shop.hot = stream_table(shop.stream, "shop.hot", GIB_64 + 20000, GIB_64);
+	shop.hot->scattered = true;
 	stream_start(shop.stream);
 	shop.app = stream_connect(shop.stream, 10, "SELECT ?");
 	shop_churn(&shop, 5000, 30);

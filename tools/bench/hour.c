@@ -42,6 +42,7 @@ int main(int argc, char **argv)
 	stream->requests_per_s = 500000;
 	stream->uptime_us = 0;
 	hot = stream_table(stream, "shop.hot", pages + pages / 64, pages - pages / 128);
+	hot->scattered = true;
 	big = stream_table(stream, "shop.big", POOL_PAGES_MAX, pages / 128);
 	stream_start(stream);
 	for (int i = 0; i < CONNECTIONS; i++)

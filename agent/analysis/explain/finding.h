@@ -42,6 +42,8 @@ struct phrase {
 struct phrase phrase_statement(const char *text, enum thread_kind kind);
 /* "Connection 12 (SELECT ...)", as far as they are known. */
 struct phrase phrase_connection(u64 connection_id, const char *text, enum thread_kind kind);
+/* Adds what is known of its account, its tags and its caller. */
+void explain_account(struct lines *evidence, const struct who *who);
 struct phrase phrase_peer(const struct ev_peer *peer);
 /* What the stall holds up, in a sentence. */
 struct phrase phrase_holding(const struct stall *stall);

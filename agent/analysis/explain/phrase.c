@@ -1,8 +1,10 @@
 /* How a sentence names a statement or a connection. */
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "analysis/explain/finding.h"
+#include "util/mem.h"
 #include "util/text.h"
 
 /* One line of a report. */
@@ -15,6 +17,8 @@ struct phrase phrase_statement(const char *text, enum thread_kind kind)
 
 	if (kind == THREAD_BACKGROUND)
 		snprintf(phrase.s, sizeof(phrase.s), "background thread %s", shown);
+	else if (kind == THREAD_APPLIER && !*text)
+		phrase = (struct phrase){ "replication applier" };
 	else if (kind == THREAD_BINLOG_DUMP)
 		phrase = (struct phrase){ "binlog dump" };
 	else
@@ -34,4 +38,23 @@ struct phrase phrase_connection(u64 connection_id, const char *text, enum thread
 		snprintf(phrase.s, sizeof(phrase.s), "An unknown connection (%.500s)",
 			 phrase_statement(text, kind).s);
 	return phrase;
+}
+
+void explain_account(struct lines *evidence, const struct who *who)
+{
+	if (who->user)
+		lines_add(evidence, "It runs as %s%s%s%s%s.", who->user, who->peer ? " from " : "",
+			  who->peer ? who->peer : "", who->schema ? ", in the schema " : "",
+			  who->schema ? who->schema : "");
+	if (who->tags) {
+		char *tags = mem_strdup(who->tags);
+
+		for (char *at = tags; (at = strchr(at, '\n'));)
+			*at = at[1] ? ' ' : '\0';
+		lines_add(evidence, "Its code is tagged %s.", tags);
+		free(tags);
+	}
+	if (who->caller)
+		lines_add(evidence, "It runs under %s.",
+			  phrase_statement(who->caller, THREAD_CLIENT).s);
 }

@@ -42,7 +42,7 @@ static u8 evicted_tag(u64 page)
 	return MAX((u8)list_hash(page), 1);
 }
 
-void evicted_add(struct evicted *evicted, u64 page, u32 pusher_serial)
+void evicted_add(struct evicted *evicted, u64 page, u32 pusher)
 {
 	struct evicted_page *line, *place;
 
@@ -56,7 +56,7 @@ void evicted_add(struct evicted *evicted, u64 page, u32 pusher_serial)
 	evicted->count += !place->when;
 	evicted->now += evicted->now + 1 ? 1 : 2;
 	evicted->tags[place - evicted->table] = evicted_tag(page);
-	*place = (struct evicted_page){ page, evicted->now, pusher_serial };
+	*place = (struct evicted_page){ page, evicted->now, pusher };
 }
 
 bool evicted_take(struct evicted *evicted, u64 page, struct evicted_page *gone)

@@ -6,8 +6,8 @@
 
 struct evicted_page {
 	u64 page;
-	u32 when;	   /* in pages that had left before it; never 0 */
-	u32 pusher_serial; /* the serial of the statement that pushed it out, or 0 */
+	u32 when;   /* in pages that had left before it; never 0 */
+	u32 pusher; /* the id of the job that pushed it out, or 0 */
 };
 
 struct evicted {
@@ -22,7 +22,7 @@ struct evicted {
  */
 void evicted_size(struct evicted *evicted, u64 pages, u32 one_in);
 void evicted_free(struct evicted *evicted);
-void evicted_add(struct evicted *evicted, u64 page, u32 pusher_serial);
+void evicted_add(struct evicted *evicted, u64 page, u32 pusher);
 /* Takes the page's entry out, if it has one. */
 bool evicted_take(struct evicted *evicted, u64 page, struct evicted_page *gone);
 

@@ -193,7 +193,7 @@ static u32 mirror_new(struct mirror *mirror, struct list *list, u64 page)
 	return list_new(list, page);
 }
 
-void mirror_insert(struct mirror *mirror, u64 page, bool old, u32 serial, u32 stamp)
+void mirror_insert(struct mirror *mirror, u64 page, bool old, u32 job, u32 stamp)
 {
 	struct list *list = mirror_list(mirror, page);
 	u32 node = list_find(list, page);
@@ -201,7 +201,7 @@ void mirror_insert(struct mirror *mirror, u64 page, bool old, u32 serial, u32 st
 	if (node)
 		mirror_remove(mirror, list, node, false);
 	node = mirror_new(mirror, list, page);
-	list->nodes[node].mark = serial;
+	list->nodes[node].mark = job;
 	list->nodes[node].stamp = stamp;
 	list_add(list, node, old);
 }

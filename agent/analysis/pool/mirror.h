@@ -8,8 +8,8 @@
 #include "analysis/names.h"
 #include "model/list.h"
 
-/* A node's mark is the serial of the statement that brought it in. Its stamp has the index of that
- * statement's shape, and: */
+/* A node's mark is the id of the job that brought it in. Its stamp has: */
+#define MIRROR_SERIAL	((1U << 28) - 1) /* the low bits of that statement's serial */
 #define MIRROR_AHEAD	(1U << 30)
 #define MIRROR_PROMOTED (1U << 29)
 #define MIRROR_STALE	(1U << 28) /* a snapshot is under way and has not come to it */
@@ -43,7 +43,7 @@ bool mirror_has(const struct mirror *mirror, u64 page);
 u64 mirror_error(u32 one_in, u64 pages);
 
 /* A page that the mirror still has must have left unseen, and is told of first. */
-void mirror_insert(struct mirror *mirror, u64 page, bool old, u32 serial, u32 stamp);
+void mirror_insert(struct mirror *mirror, u64 page, bool old, u32 job, u32 stamp);
 /* Returns the node as it was before it moved; a zeroed one if it is not followed. */
 struct list_node mirror_move(struct mirror *mirror, u64 page);
 void mirror_evict(struct mirror *mirror, u64 page, bool unused);

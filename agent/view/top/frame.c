@@ -175,6 +175,7 @@ static void frame_add_pool_rows(struct frame *frame, struct analysis *analysis)
 {
 	struct names *names = &analysis->names;
 	const struct shape **shapes;
+	const struct job *job;
 	size_t count = shapes_by_reads(&analysis->names, &shapes), rows = 0;
 
 	for (size_t i = 0; i < MIN(count, FRAME_ROWS); i++)
@@ -184,16 +185,15 @@ static void frame_add_pool_rows(struct frame *frame, struct analysis *analysis)
 					     shapes[i]->connection_id, shapes[i]->pages_read,
 					     shapes[i]->read_ahead, shapes[i]->unused_ahead };
 	free(shapes);
-	for (size_t i = analysis->blame.scan_count; i--;) {
-		const struct scan *scan = analysis->blame.scans[i];
+	map_for_each(job, &analysis->blame.jobs) {
 		const struct tally *victim;
 
-		map_for_each(victim, &scan->victims) {
+		map_for_each(victim, &job->victim_tables) {
 			if (rows < FRAME_ROWS)
 				frame->evictions[rows++] = (struct eviction_row){
-					frame_statement(names, scan->text, THREAD_CLIENT),
+					frame_statement(names, job->text, job->thread),
 					names_intern(names, names_table(names, victim->space)),
-					scan->connection_id, victim->pages
+					job_connection(job), victim->pages
 				};
 		}
 	}

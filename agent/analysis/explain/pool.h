@@ -1,0 +1,28 @@
+/* What the files that explain the pool share. */
+#ifndef ANALYSIS_EXPLAIN_POOL_H
+#define ANALYSIS_EXPLAIN_POOL_H
+
+#include "analysis/explain/finding.h"
+
+/* rate.c */
+u64 per_second(u64 count, u64 us);
+/* How far the hit rate fell, and how much was read. */
+void explain_rate(struct lines *evidence, const struct drop *drop);
+/* A count of pages that were followed through the pool, with its error if those are a sample. */
+struct phrase phrase_pages(const struct drop *drop, u64 pages);
+/* The same for moves and creations, which looks at descriptors may miss. */
+struct phrase phrase_moves(const struct drop *drop, u64 moves);
+
+/* size.c: how many pages were read again, and the pool that would have kept them. */
+void explain_size(struct finding *finding, const struct analysis *analysis,
+		  const struct pressure *pressure, const u64 *setting);
+
+/* jobs.c: the finding on a drop that has a culprit. */
+struct finding *explain_job(struct findings *findings, struct analysis *analysis,
+			    const struct drop *drop, const struct drop_verdict *verdict);
+
+/* cures.c: what to do about that. */
+void explain_cure(struct finding *finding, const struct analysis *analysis, const struct drop *drop,
+		  const struct drop_verdict *verdict);
+
+#endif
