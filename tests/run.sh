@@ -16,7 +16,10 @@ export RUN PATH=$PATH:/usr/sbin:/sbin:${INNOSCOPE_CACHE:-/var/cache/innoscope}/b
 
 # Every server runs the first; the lanes then share what is to be run once.
 each_server=(stalls/ebpf stalls/preload holds/ebpf pool/ebpf reads/ebpf model/ebpf hosts/ebpf preload/ebpf faults/ebpf)
-declare -A once=([mariadb-10.11]='cli top always_on run install')
+declare -A once=([mariadb-10.11]=jobs [mysql-9.7]=jobs)
+# The lane of the server that has no such share takes these, with this server.
+SPARE_KIND=mariadb-10.11
+spare=(cli top always_on run install)
 
 clean_up() {
 	local pid
@@ -81,7 +84,8 @@ end_to_end() {
 		sed -n "s/^@test \"\(.*\)\" {$/ok - \1 # skip $KIND cannot be had/p" "$file"
 		return 0
 	fi
-	lab_make_template "$KIND" && KIND=$KIND SOURCE=$2 timeout 600 bats --tap "$file"
+	(flock 9 && lab_make_template "$KIND" 9>&-) 9>"$RUN/$KIND.lock" &&
+		 KIND=$KIND SOURCE=$2 timeout 600 bats --tap "$file"
 }
 
 lane() {
@@ -89,6 +93,11 @@ lane() {
 	for job in "${each_server[@]}" ${once[$KIND]:-}; do
 		[[ $job == */* ]] || job+=/ebpf
 		stage "${job%/*}/$KIND/${job#*/}" end_to_end "${job%/*}" "${job#*/}"
+	done
+	[[ -z ${once[$KIND]:-} ]] || return 0
+	KIND=$SPARE_KIND
+	for job in "${spare[@]}"; do
+		stage "$job/$KIND/ebpf" end_to_end "$job" ebpf
 	done
 }
 

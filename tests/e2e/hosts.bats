@@ -22,7 +22,7 @@ main_job_works() {
 	record_stop
 	kill "$(<"$OUT/stalled.pid")"
 	stall_holds stalled '.cause == "client_stopped"' '.statement == "SELECT * FROM hot"'
-	report_holds ".pool.statements | map(.pages_read) | add | near($before; 0.5)" '.capture.notes == []' \
+	report_holds ".pool.statements | map(.pages_read) | add | near($before; 0.5)" '.capture.notes | all(test("followed through a sample"))' \
 		'.pool.tables | any(.table == "shop.big")' '.capture.lost_events == 0'
 }
 
@@ -66,7 +66,7 @@ main_job_works() {
 	DIR=$OUT/other lab_start
 	own=$(code_in_memory) other=$(DIR=$OUT/other code_in_memory)
 	refuses 1 "$(server_pid).*-p|-p.*$(server_pid)" "$INNOSCOPE" report -d 1
-	record_start "$CAP"
+	record_start "$CAP" --exact
 	DIR=$OUT/other scan
 	DIR=$OUT/other client stalled pause=100
 	scan hot

@@ -41,6 +41,11 @@ struct stream *scene_start(enum flavor flavor)
 	return scene.stream;
 }
 
+const struct analysis *scene_analysis(void)
+{
+	return scene.analysis;
+}
+
 static char *scene_print(void (*print)(struct analysis *analysis, FILE *out))
 {
 	char *printed = NULL;

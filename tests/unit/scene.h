@@ -16,6 +16,8 @@
 struct stream *scene_new(enum flavor flavor, u32 pool_pages);
 /* The same, started, for a story that needs no tables. */
 struct stream *scene_start(enum flavor flavor);
+/* For what no report shows, such as how much it holds. */
+const struct analysis *scene_analysis(void);
 /* Makes the report of the stream so far, as the dashboard would. */
 void scene_report(void);
 /* Stops the recording first. */

@@ -73,7 +73,8 @@ static void cure_temporary(struct finding *finding, const struct analysis *analy
 {
 	const struct job *job = culprit->members[0];
 	u64 page_bytes = drop->setting[SET_PAGE_SIZE];
-	u64 bytes = TEMPORARY_FACTOR * page_bytes * job->work.temporary / MAX(job->work.runs, 1);
+	u64 bytes = TEMPORARY_FACTOR * page_bytes * MIN(job->work.temporary, job->work.created) /
+		    MAX(job->work.runs, 1);
 
 	if (job->verb != SQL_SELECT) {
 		lines_add(

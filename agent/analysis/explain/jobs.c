@@ -8,6 +8,8 @@
 
 /* Lines of evidence of one sort; --json has them all. */
 #define SHOWN 5
+/* Nor is a victim shown that has less than one part in this many. */
+#define VICTIM_SHARE 50
 
 static const char *plural(u64 count)
 {
@@ -41,8 +43,8 @@ static struct phrase phrase_deed(struct names *names, const struct culprit *culp
 		[KIND_SCAN] = { "scanned", "" },
 		[KIND_BATCHES] = { "read", " in batches" },
 		[KIND_LOOKUPS] = { "looked up rows all over", "" },
-		[KIND_WRITES] = { "wrote in bulk, with most pages in", "" },
-		[KIND_DDL] = { "rebuilt or built on", "" },
+		[KIND_WRITES] = { "wrote in bulk, working most on", "" },
+		[KIND_DDL] = { "rebuilt or indexed", "" },
 		[KIND_TEMPORARY] = { "filled a temporary table on disk", NULL },
 		[KIND_OLD_VERSIONS] = { "read old versions of rows from the undo log", NULL },
 		[KIND_REPLICATION] = { "worked through", "" },
@@ -107,13 +109,13 @@ static void explain_work(struct lines *evidence, const struct drop *drop,
 		lines_add(evidence, "It created %s pages%s.", phrase_moves(drop, work->created).s,
 			  drop->sampled ? ", going by what was running as they appeared" : "");
 	if (culprit->kind == KIND_LOOKUPS)
-		lines_add(evidence, "Only %s of its reads followed on from the one before.",
-			  units_percent((double)work->in_order / (double)MAX(work->read, 1)).s);
+		lines_add(evidence, "Only %s of its reads were of the page next to the one before.",
+			  units_percent((double)work->adjacent / (double)MAX(work->read, 1)).s);
 	if (culprit->kind == KIND_TEMPORARY)
-		lines_add(evidence, "Of those pages, %s were of temporary tables.",
+		lines_add(evidence, "Of all its pages, %s were of temporary tables.",
 			  phrase_moves(drop, work->temporary).s);
 	if (culprit->kind == KIND_OLD_VERSIONS)
-		lines_add(evidence, "Of those pages, %s were of the undo log.",
+		lines_add(evidence, "Of all its pages, %s were of the undo log.",
 			  units_count(work->undo).s);
 	if (work->ahead && drop->cover & COVER_EVICTIONS && !drop->sampled)
 		lines_add(evidence,
@@ -159,6 +161,15 @@ static void explain_way_in(struct lines *evidence, const struct analysis *analys
 				: "The midpoint");
 }
 
+static size_t victims_shown(const struct victim *victims, size_t count)
+{
+	size_t shown = 0;
+
+	while (shown < MIN(count, SHOWN) && victims[shown].pages > victims[0].pages / VICTIM_SHARE)
+		shown++;
+	return shown;
+}
+
 static void explain_cost(struct lines *evidence, const struct drop *drop, const struct culprit *all,
 			 const struct victim *tables, size_t table_count)
 {
@@ -167,10 +178,10 @@ static void explain_cost(struct lines *evidence, const struct drop *drop, const 
 	struct victim *statements;
 	size_t count = culprit_statements(all, &statements);
 
-	for (size_t i = 0; table_count > 1 && i < MIN(table_count, SHOWN); i++)
+	for (size_t i = 0; table_count > 1 && i < table_count; i++)
 		lines_add(evidence, "%s lost %s pages.", tables[i].name,
 			  phrase_pages(drop, tables[i].pages).s);
-	for (size_t i = 0; i < MIN(count, SHOWN); i++)
+	for (size_t i = 0; i < victims_shown(statements, count); i++)
 		lines_add(evidence, "It cost %s more reads to %s.",
 			  phrase_pages(drop, statements[i].pages).s,
 			  phrase_statement(statements[i].name, statements[i].kind).s);
@@ -209,6 +220,7 @@ struct finding *explain_job(struct findings *findings, struct analysis *analysis
 	size_t count = verdict->harmful ? culprit_tables(all, &analysis->names, &tables) : 0;
 	struct finding *finding;
 
+	count = victims_shown(tables, count);
 	if (count)
 		finding = finding_add(
 			findings, "drop", cause,

@@ -163,6 +163,16 @@ static struct job *blame_job_of(struct blame *blame, struct shape *shape, u64 no
 	return job;
 }
 
+/* Parts of one job share a connection, and jobs on one table would each have read it anyway. */
+static bool job_goes_with(const struct job *pusher, const struct job *reader,
+			  const struct statement *statement, u64 page)
+{
+	if (pusher->text == reader->text)
+		return true;
+	return reader->bulk && (pusher->space == PAGE_SPACE(page) ||
+				job_has_connection(pusher, statement->connection_id));
+}
+
 /* Counts the read of a page that had left. Returns the job that answers for it, or NULL. */
 static struct job *blame_reread(struct blame *blame, const struct evicted_page *gone,
 				struct job *reader, const struct statement *statement,
@@ -174,9 +184,7 @@ static struct job *blame_reread(struct blame *blame, const struct evicted_page *
 
 	blame->counts.rereads += weight;
 	blame->counts.distances[MIN((int)(4 * log2(distance)), DISTANCE_BUCKETS - 1)] += weight;
-	/* Shapes that share a connection may be parts of one job, which is no victim of itself. */
-	if (pusher && pusher->bulk && pusher->text != reader->text &&
-	    !(reader->bulk && job_has_connection(pusher, statement->connection_id))) {
+	if (pusher && pusher->bulk && !job_goes_with(pusher, reader, statement, ev->page)) {
 		job_harm(pusher, blame->names, reader->shape, ev, weight);
 		return pusher;
 	}

@@ -17,6 +17,9 @@
 #define BATCH_SHARE  4
 /* Even a table that has aged keeps over half its pages in order. */
 #define ORDER_SHARE 2
+/* Lookups that were sorted first go in order too, but skip pages and set off no read-ahead. */
+#define SKIPPED_SHARE 5
+#define AHEAD_SHARE   10
 
 const char *const job_kind_names[JOB_KINDS] = {
 	"scan",	     "batches",	     "lookups",	    "writes", "ddl",
@@ -144,6 +147,9 @@ static enum job_kind reader_kind(const struct culprit *culprit, const struct nam
 		if (ordered)
 			return KIND_OTHER;
 	}
+	if (work->ahead < work->read / AHEAD_SHARE &&
+	    work->read - work->adjacent > work->read / SKIPPED_SHARE)
+		ordered = false;
 	/* A table whose pages are out of order is still scanned, if nothing picks among its rows.
 	 */
 	return ordered || !sql_picks_rows(job->text) ? KIND_SCAN : KIND_LOOKUPS;
@@ -174,6 +180,20 @@ static enum job_kind culprit_kind(const struct culprit *culprit, const struct na
 	return reader_kind(culprit, names);
 }
 
+/* A copy goes by the statement that writes, even if its boundary queries brought the pages in. */
+static void culprit_lead_with(struct culprit *culprit, enum sql_verb verb)
+{
+	for (size_t i = 0; i < culprit->count; i++) {
+		const struct job *job = culprit->members[i];
+
+		if (job->verb != verb)
+			continue;
+		memmove(culprit->members + 1, culprit->members, i * sizeof(struct job *));
+		culprit->members[0] = job;
+		return;
+	}
+}
+
 size_t culprits_gather(struct job *const *jobs, size_t count, const struct names *names,
 		       u64 large_pages, struct culprit **out)
 {
@@ -198,6 +218,9 @@ size_t culprits_gather(struct job *const *jobs, size_t count, const struct names
 	for (size_t i = 0; i < found; i++) {
 		culprits[i].connections = culprit_count_connections(&culprits[i]);
 		culprits[i].kind = culprit_kind(&culprits[i], names, large_pages);
+		if (culprits[i].kind == KIND_WRITES || culprits[i].kind == KIND_DDL)
+			culprit_lead_with(&culprits[i],
+					  culprits[i].kind == KIND_DDL ? SQL_DDL : SQL_WRITE);
 	}
 	if (culprits)
 		qsort(culprits, found, sizeof(*culprits), culprit_compare);

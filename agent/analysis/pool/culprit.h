@@ -21,7 +21,7 @@ enum job_kind {
 extern const char *const job_kind_names[JOB_KINDS];
 
 struct culprit {
-	const struct job **members; /* the heaviest first */
+	const struct job **members; /* the one that it goes by, and then the heaviest first */
 	size_t count;
 	struct work work; /* of them all */
 	u64 drop_reads, drop_victims;

@@ -55,7 +55,8 @@ void job_reset(struct job *job)
 		memset(job->cursors, 0, JOB_CURSORS * sizeof(*job->cursors));
 	job->first_cursor = (struct cursor){ 0 };
 	job->work = (struct work){ 0 };
-	job->connections = job->largest_run = job->last_harm_us = job->space_lead = 0;
+	job->connections = job->largest_run = job->last_harm_us = 0;
+	memset(job->votes, 0, sizeof(job->votes));
 	job->bulk = false;
 }
 
@@ -118,16 +119,19 @@ static bool follows(u64 page, u64 before)
 	return page - before - 1 < NEAR_PAGES || before - page - 1 < LONG_RUN_PAGES / 4;
 }
 
-static void job_vote(struct job *job, u32 space, u32 pages)
+/* A newcomer takes the lightest place and its count, so one with a quarter of the pages keeps its
+ * own. */
+static void job_vote(struct job *job, u32 space, u64 pages)
 {
-	if (job->space == space) {
-		job->space_lead += MIN(pages, UNKNOWN32 - job->space_lead);
-	} else if (job->space_lead >= pages) {
-		job->space_lead -= pages;
-	} else {
-		job->space = space;
-		job->space_lead = pages - job->space_lead;
+	struct space_vote *place = job->votes, *most = job->votes;
+
+	for (struct space_vote *vote = job->votes; vote < job->votes + JOB_VOTES; vote++) {
+		if (vote->space == space || (place->space != space && vote->pages < place->pages))
+			place = vote;
+		most = vote->pages > most->pages ? vote : most;
 	}
+	*place = (struct space_vote){ space, place->pages + pages };
+	job->space = place->pages >= most->pages ? space : most->space;
 }
 
 void job_enter(struct job *job, const struct statement *statement, const struct ev_page *ev,
@@ -136,6 +140,8 @@ void job_enter(struct job *job, const struct statement *statement, const struct 
 	struct cursor *cursor = job_cursor(job, statement->connection_id);
 	bool read = ev->h.type == EV_PAGE_READ, ahead = read && ev->h.flags & READ_F_AHEAD;
 	bool near = follows(ev->page, cursor->page) || follows(ev->page, job->last_page);
+	/* Where undo has no tablespaces of its own, it is nearly all that the system's holds. */
+	bool undo = kind == SPACE_UNDO || kind == SPACE_SYSTEM;
 	struct work *work = &job->work;
 	u64 before;
 
@@ -158,6 +164,8 @@ void job_enter(struct job *job, const struct statement *statement, const struct 
 	job->largest_run = MAX(job->largest_run, cursor->run_pages);
 	job->last_us = ev->h.ts_us;
 	if (read) {
+		work->adjacent +=
+			ahead || ev->page == cursor->page + 1 || ev->page == cursor->page - 1;
 		cursor->page = job->last_page = ev->page;
 		job->recent_reads++;
 	}
@@ -166,12 +174,9 @@ void job_enter(struct job *job, const struct statement *statement, const struct 
 	work->in_order += read && (ahead || near);
 	work->created += read ? 0 : pages;
 	work->promoted[WAY_CREATED] += read ? 0 : pages;
-	/* Where undo has no tablespaces of its own, it is nearly all that the system's holds. */
-	work->undo += kind == SPACE_UNDO || kind == SPACE_SYSTEM ? pages : 0;
+	work->undo += undo ? pages : 0;
 	work->temporary += kind == SPACE_TEMPORARY ? pages : 0;
-	if (kind == SPACE_TABLE || kind == SPACE_SHARED || !job->space_lead)
-		job_vote(job, PAGE_SPACE(ev->page),
-			 kind == SPACE_TABLE || kind == SPACE_SHARED ? pages : 0);
+	job_vote(job, PAGE_SPACE(ev->page), undo ? 0 : pages);
 }
 
 static struct tally *tally_of(struct map *tallies, u64 key)
@@ -262,6 +267,7 @@ void work_add(struct work *sum, const struct work *more)
 	sum->ahead += more->ahead;
 	sum->created += more->created;
 	sum->in_order += more->in_order;
+	sum->adjacent += more->adjacent;
 	sum->rereads += more->rereads;
 	sum->undo += more->undo;
 	sum->temporary += more->temporary;

@@ -23,6 +23,7 @@ struct work {
 	u64 runs, continued_runs; /* the latter began where another had stopped */
 	u64 read, ahead, created;
 	u64 in_order; /* reads that came soon after the one before, in its file */
+	u64 adjacent; /* of those, the ones that skipped no page */
 	u64 rereads;  /* of pages that had left, and that no other job answers for */
 	u64 undo, temporary;
 	u64 unused_ahead;
@@ -49,6 +50,14 @@ struct cursor {
 /* More connections than this at once are counted too high. */
 #define JOB_CURSORS 64
 
+/* A rebuild has two tablespaces of one size, and touches a few more. */
+#define JOB_VOTES 4
+
+struct space_vote {
+	u32 space;
+	u64 pages;
+};
+
 struct job {
 	u32 id;		     /* never 0 */
 	struct shape *shape; /* NULL once the shape has another job, or is forgotten */
@@ -62,7 +71,8 @@ struct job {
 	u64 first_us, last_us, last_harm_us;
 	double anyway_per_s; /* the workload's re-reads when it began */
 	u64 last_page, largest_run;
-	u32 space, space_lead; /* the tablespace of most of its pages, by a running vote */
+	u32 space; /* the tablespace of most of its pages, by these */
+	struct space_vote votes[JOB_VOTES];
 	struct cursor first_cursor, *cursors;
 	u64 connections;
 	struct map victim_tables, victim_statements; /* of struct tally */

@@ -1,0 +1,309 @@
+#!/usr/bin/env bats
+# Each kind of job beside a hot set, seen without uprobes; and each kind of advice, followed.
+
+load common
+
+setup_file() {
+	lab_start
+	sql 'CREATE TABLE filled LIKE hot'
+}
+
+setup() {
+	CAP=$OUT/cap.$BATS_TEST_NUMBER
+}
+
+teardown() {
+	end_helpers
+	sql 'SET GLOBAL innodb_old_blocks_time = DEFAULT, GLOBAL innodb_lru_scan_depth = DEFAULT'
+}
+
+teardown_file() {
+	lab_discard
+}
+
+# Runs the statements on standard input, on one connection.
+run_sql() {
+	"$SERVER" sql "$DIR" shop --comments >/dev/null
+}
+
+# Prints statement $1 for each of $2 ranges of $3 keys, from key $4. It has the bounds as FIRST and LAST.
+ranges() {
+	awk -v sql="$1" -v count="$2" -v size="$3" -v from="${4:-0}" 'BEGIN {
+		for (i = 0; i < count; i++) {
+			text = sql
+			gsub("FIRST", from + i * size + 1, text)
+			gsub("LAST", from + (i + 1) * size, text)
+			print text ";"
+		}
+	}'
+}
+
+pages_created() {
+	status Innodb_pages_created
+}
+
+# Runs $@ beside a workload on the hot table. The server's counts for that time are left in READ and CREATED.
+beside_workload() {
+	local workload
+	sql 'SET GLOBAL innodb_old_blocks_time = 0'
+	scan hot >/dev/null
+	sql "SET GLOBAL innodb_old_blocks_time = ${OLD_TIME:-DEFAULT}"
+	steady rate=1500
+	workload=$!
+	record_start "$CAP" --max-overhead=0.001
+	sleep 1.2
+	READ=$(pages_read) CREATED=$(pages_created) BEGAN=$EPOCHREALTIME
+	"$@" >"$OUT/job.out"
+	sleep "${AFTER:-2}"
+	READ=$(($(pages_read) - READ)) CREATED=$(($(pages_created) - CREATED))
+	record_stop
+	kill "$workload"
+	wait "$workload"
+}
+
+# Prints how many pages the server reads for $@.
+reads_of() {
+	local before
+	before=$(pages_read)
+	"$@" >/dev/null
+	echo $(($(pages_read) - before))
+}
+
+# The one drop has a culprit of kind $1, for which the other expressions hold.
+culprit_is() {
+	local kind=$1
+	shift
+	report_holds '.drops | length == 1' '.drops[0].cause | test("^scan_")' \
+		".drops[0].culprit.kind == \"$kind\"" "${@/#/.drops[0].culprit | }" \
+		'.findings | map(.advice[], .sql[]) | all(test("larger pool|innodb_buffer_pool_size") | not)'
+	[[ $kind == scan ]] || report_holds '.findings | all(.verdict | test("scanned") | not)'
+	! is_mysql || report_holds '.findings | map(.evidence[], .sql[]) | all(test("cleaner|lru_scan_depth") | not)'
+}
+
+advises_no_index() {
+	report_holds '.findings | map(.advice[], .sql[]) | all(test("index") | not)'
+}
+
+reads_little() {
+	(($(reads_of load queries=2500 seed="$SECONDS") < 30))
+}
+
+# "It will pass": with the job over, the workload reads next to nothing again.
+has_passed() {
+	report_says 'will pass'
+	await reads_little
+}
+
+# Runs 200 INSERTs of 400 to 499 rows, with a pause of $1 seconds after each.
+insert_rows() {
+	awk -v pause="$1" 'BEGIN {
+		print "SET @pad = REPEAT(\"x\", 900);"
+		for (i = 0; i < 200; i++) {
+			printf "INSERT INTO filled (n, pad) VALUES (0, @pad)"
+			for (row = 1; row < 400 + i % 100; row++)
+				printf ", (%d, @pad)", row
+			print "; DO SLEEP(" pause ");"
+		}
+	}' | run_sql
+}
+
+@test "batches: 500 ranges of the key are one job, dated from its start" {
+	job() { ranges 'SELECT SUM(n) FROM big WHERE id BETWEEN FIRST AND LAST' 500 420 | run_sql; }
+	warm
+	OLD_TIME=0 beside_workload job
+	culprit_is batches '.statement == "SELECT SUM(n) FROM big WHERE id BETWEEN ? AND ?"' \
+		'.table == "shop.big"' '.connections == 1' '.pages_read > 9000' '.way_in == "at_once"'
+	report_holds ".capture.started_unix_s + .drops[0].start_s - $BEGAN | between(-0.1; 1)" \
+		'.drops[0].victims[0].table == "shop.hot"' '.drops[0].victim_wait_ms > 0' \
+		'.drops[0].victim_statements[0].statement == "SELECT n FROM hot WHERE id = ?"' \
+		".drops[0] | .culprit.pages_read + .victims[0].pages | near($READ; 3)"
+	advises_no_index
+	has_passed
+}
+
+@test "scan: eight connections are one culprit; a longer innodb_old_blocks_time, then an index, end the harm" {
+	local harm
+	job() {
+		local part jobs=()
+		for part in {0..7}; do
+			ranges 'SELECT SUM(n) FROM big WHERE id BETWEEN FIRST AND LAST' 1 26250 $((part * 26250)) | run_sql &
+			jobs+=($!)
+		done
+		wait "${jobs[@]}"
+	}
+	OLD_TIME=0 beside_workload job
+	culprit_is scan '.connections == 8' '.runs == 8'
+	report_holds ".drops[0] | .culprit.pages_read + .victims[0].pages | near($READ; 3)"
+	report_says 'SET GLOBAL innodb_old_blocks_time = 1000' 'an index'
+	scan hot
+	job
+	harm=$(reads_of scan hot)
+	sql 'SET GLOBAL innodb_old_blocks_time = 1000'
+	is_mysql || sql 'SET GLOBAL innodb_lru_scan_depth = 100'
+	warm
+	job
+	((harm > 700 && $(reads_of scan hot) < harm / 4))
+	sql 'CREATE INDEX narrow ON big (id, n)'
+	harm=$(reads_of sql 'SELECT SUM(n) FROM big FORCE INDEX (narrow) WHERE id BETWEEN 1 AND 210000')
+	sql 'DROP INDEX narrow ON big'
+	((harm < READ / 10))
+}
+
+@test "writes: INSERTs of any length are one shape, and pauses spare the others" {
+	local harm
+	# By default the cleaner looks at a third of so small a pool, and takes any clean page there.
+	sql 'SET GLOBAL innodb_lru_scan_depth = 100'
+	beside_workload insert_rows 0
+	harm=$READ
+	culprit_is writes '.statement | test("^INSERT INTO filled")' '.statements | length == 1' \
+		'.table == "shop.filled"' ".pages_created | near($CREATED; 15)" '.way_in == "created"'
+	report_says 'pause between'
+	advises_no_index
+	has_passed
+	sql 'TRUNCATE filled'
+	CAP=$CAP.paced AFTER=1 beside_workload insert_rows 0.035
+	echo "$READ reads, against $harm"
+	sql 'TRUNCATE filled'
+	((READ < harm / 2))
+}
+
+@test "writes: a copy in batches, with its boundary queries" {
+	job() {
+		ranges 'SELECT id FROM big WHERE id >= FIRST ORDER BY id LIMIT 299, 1; INSERT INTO filled SELECT * FROM big WHERE id BETWEEN FIRST AND LAST' 300 300 | run_sql
+	}
+	beside_workload job
+	sql 'TRUNCATE filled'
+	culprit_is writes '.statement | test("^INSERT INTO filled SELECT")' '.statements | length == 2' \
+		".pages_created | near($CREATED; 15)" '.pages_read > 4000'
+	advises_no_index
+}
+
+@test "writes: an UPDATE of many rows" {
+	beside_workload sql 'UPDATE big SET touched = touched + 1 WHERE id <= 120000'
+	culprit_is writes '.table == "shop.big"'
+	advises_no_index
+	has_passed
+}
+
+@test "scan: CHECKSUM TABLE and a dump are not told to get an index" {
+	beside_workload sql 'CHECKSUM TABLE big'
+	culprit_is scan '.statement == "CHECKSUM TABLE big"'
+	advises_no_index
+	job() { run_sql <<<'SELECT /*!40001 SQL_NO_CACHE */ * FROM big'; }
+	CAP=$CAP.dump
+	beside_workload job
+	culprit_is scan '.table == "shop.big"'
+	report_says 'A dump'
+	advises_no_index
+	has_passed
+}
+
+@test "ddl: a table is rebuilt" {
+	sql 'INSERT INTO filled SELECT * FROM big WHERE id <= 75000'
+	beside_workload sql 'ALTER TABLE filled FORCE'
+	sql 'TRUNCATE filled'
+	culprit_is ddl '.statement == "ALTER TABLE filled FORCE"' '.table == "shop.filled"' \
+		'.way_in | . == null or . == "created"'
+	advises_no_index
+	has_passed
+}
+
+@test "lookups: rows through a secondary key, until an index covers them" {
+	sql 'ALTER TABLE big ADD mark INT'
+	sql 'UPDATE big SET mark = CRC32(id) % 100000 WHERE id % 21 = 0; CREATE INDEX marks ON big (mark)'
+	job() { sql "SELECT SUM(n) FROM big FORCE INDEX ($1) WHERE mark >= 0"; }
+	beside_workload job marks
+	culprit_is lookups '.table == "shop.big"'
+	report_says 'covering index'
+	sql 'CREATE INDEX covering ON big (mark, n)'
+	scan
+	(($(reads_of job covering) < READ / 10))
+}
+
+@test "batches: pages by OFFSET, until they go by key" {
+	job() { ranges 'SELECT id, n FROM big ORDER BY id LIMIT 100 OFFSET FIRST' 12 100 75000 | run_sql; }
+	by_key() { ranges 'SELECT id, n FROM big WHERE id > FIRST ORDER BY id LIMIT 100' 12 100 75000 | run_sql; }
+	beside_workload job
+	culprit_is batches '.runs == 12'
+	report_says 'Page by key'
+	advises_no_index
+	scan
+	(($(reads_of by_key) < READ / 10))
+}
+
+@test "temporary: a table on disk, until it fits in memory" {
+	local query='SELECT COUNT(*) FROM (SELECT CONCAT(a.d, pad) AS k, COUNT(*) FROM hot, digits a WHERE a.d < 5 GROUP BY k) AS t' cure
+	if ! is_mysql; then
+		# Its queries keep such tables outside InnoDB.
+		beside_workload sql 'CREATE TEMPORARY TABLE t ENGINE = InnoDB SELECT pad FROM hot, digits a WHERE a.d < 8'
+		culprit_is temporary ".pages_created | near($CREATED; 15)"
+		return
+	fi
+	beside_workload sql "$query"
+	culprit_is temporary '.way_in | . == null or . == "created"'
+	cure=$("$INNOSCOPE" report "$CAP" --json | jq -er '.findings[0].sql[] | select(test("tmp_table_size"))')
+	READ=$(pages_created)
+	sql "$cure $query"
+	(($(pages_created) - READ < CREATED / 10))
+}
+
+@test "old_versions: a snapshot behind many changes; then purge" {
+	# Purge has no work in a change that leaves every key as it was.
+	sql 'CREATE TABLE busy LIKE hot; CREATE INDEX n ON busy (n); INSERT INTO busy SELECT * FROM hot WHERE id <= 4000'
+	mkfifo "$OUT/old.sql"
+	helper sh -c "exec '$SERVER' sql '$DIR' shop --unbuffered <'$OUT/old.sql' >'$OUT/old.out'"
+	exec 5>"$OUT/old.sql"
+	echo 'START TRANSACTION WITH CONSISTENT SNAPSHOT; SELECT 1;' >&5
+	await test -s "$OUT/old.out"
+	ranges 'UPDATE busy SET pad = REVERSE(pad), n = n + 1' 24 1 | run_sql
+	ask() {
+		echo "SELECT SUM(LENGTH(pad)), 'answer $1' FROM busy;" >&5
+		await grep -q "answer $1" "$OUT/old.out"
+	}
+	beside_workload ask 1
+	culprit_is old_versions '.statement | test("FROM busy")'
+	report_says 'Commit and begin again'
+	sql "$("$INNOSCOPE" report "$CAP" --json | jq -er '.findings[0].sql[] | select(test("INNODB_TRX"))')" | grep -q .
+	finish() { echo 'COMMIT;' >&5 && sleep 2; }
+	harm=$READ CAP=$CAP.purge
+	beside_workload finish
+	culprit_is purge '.connections == 0'
+	has_passed
+	(($(reads_of ask 2) < harm / 10))
+	exec 5>&-
+}
+
+@test "two jobs at once each get their share" {
+	job() {
+		ranges 'SELECT SUM(n) FROM big WHERE id BETWEEN FIRST AND LAST' 100 500 160000 | run_sql &
+		sql 'SELECT MAX(n) FROM big WHERE id <= 150000'
+		wait $!
+	}
+	sql 'SELECT SUM(n) FROM big WHERE id BETWEEN 60000 AND 150000'
+	OLD_TIME=0 beside_workload job
+	culprit_is scan '.statement | test("MAX")' '.share | between(0.65; 0.8)'
+	report_holds '.drops[0].other_jobs | length == 1' '.drops[0].other_jobs[0].kind == "batches"' \
+		'.drops[0].other_jobs[0].share | between(0.2; 0.35)'
+}
+
+@test "controls: a harmless job and a busy healthy mix give no finding; a shortage has no culprit" {
+	job() { ranges 'SELECT SUM(n) FROM big WHERE id BETWEEN FIRST AND LAST' 50 200 | run_sql; }
+	AFTER=1 beside_workload job
+	report_holds '.findings == []'
+	job() {
+		load kind=mix seconds=3 rate=1000 &
+		load kind=range seconds=3 rate=300
+		wait $!
+	}
+	CAP=$CAP.mix
+	AFTER=0 beside_workload job
+	report_holds '.findings == []'
+	job() {
+		load table=big rows=90000 seconds=4 rate=2500 &
+		load table=big rows=90000 kind=range seconds=4 rate=300
+		wait $!
+	}
+	CAP=$CAP.short
+	AFTER=0 beside_workload job
+	report_holds '[.drops[].cause] == ["working_set"]' '.drops[0].culprit == null'
+}
