@@ -16,10 +16,11 @@ export RUN PATH=$PATH:/usr/sbin:/sbin:${INNOSCOPE_CACHE:-/var/cache/innoscope}/b
 
 # Every server runs the first; the lanes then share what is to be run once.
 each_server=(stalls/ebpf stalls/preload holds/ebpf pool/ebpf reads/ebpf model/ebpf hosts/ebpf preload/ebpf faults/ebpf)
-declare -A once=([mariadb-10.11]=jobs [mysql-9.7]=jobs)
-# The lane of the server that has no such share takes these, with this server.
-SPARE_KIND=mariadb-10.11
-spare=(cli top always_on run install)
+declare -A once=(
+	[mariadb-10.11]='jobs/mariadb-10.11'
+	[mariadb-11.8]=$(echo {cli,top,always_on,run,install}/mariadb-10.11)
+	[mysql-9.7]='jobs/mysql-9.7'
+)
 
 clean_up() {
 	local pid
@@ -90,14 +91,12 @@ end_to_end() {
 
 lane() {
 	local KIND=$1 job
-	for job in "${each_server[@]}" ${once[$KIND]:-}; do
-		[[ $job == */* ]] || job+=/ebpf
+	for job in "${each_server[@]}"; do
 		stage "${job%/*}/$KIND/${job#*/}" end_to_end "${job%/*}" "${job#*/}"
 	done
-	[[ -z ${once[$KIND]:-} ]] || return 0
-	KIND=$SPARE_KIND
-	for job in "${spare[@]}"; do
-		stage "$job/$KIND/ebpf" end_to_end "$job" ebpf
+	for job in ${once[$1]}; do
+		KIND=${job#*/}
+		stage "$job/ebpf" end_to_end "${job%/*}" ebpf
 	done
 }
 

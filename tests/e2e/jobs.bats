@@ -3,13 +3,11 @@
 
 load common
 
+RANGE='SELECT SUM(n) FROM big WHERE id BETWEEN FIRST AND LAST'
+
 setup_file() {
 	lab_start
 	sql 'CREATE TABLE filled LIKE hot'
-}
-
-setup() {
-	CAP=$OUT/cap.$BATS_TEST_NUMBER
 }
 
 teardown() {
@@ -26,7 +24,7 @@ run_sql() {
 	"$SERVER" sql "$DIR" shop --comments >/dev/null
 }
 
-# Prints statement $1 for each of $2 ranges of $3 keys, from key $4. It has the bounds as FIRST and LAST.
+# Runs statement $1 for each of $2 ranges of $3 keys, from key $4. It has the bounds as FIRST and LAST.
 ranges() {
 	awk -v sql="$1" -v count="$2" -v size="$3" -v from="${4:-0}" 'BEGIN {
 		for (i = 0; i < count; i++) {
@@ -35,7 +33,7 @@ ranges() {
 			gsub("LAST", from + (i + 1) * size, text)
 			print text ";"
 		}
-	}'
+	}' | run_sql
 }
 
 pages_created() {
@@ -107,10 +105,38 @@ insert_rows() {
 	}' | run_sql
 }
 
+in_eighths() {
+	local part jobs=()
+	for part in {0..7}; do
+		ranges "$RANGE" 1 26250 $((part * 26250)) &
+		jobs+=($!)
+	done
+	wait "${jobs[@]}"
+}
+
+two_jobs() {
+	ranges "$RANGE" 100 500 160000 &
+	sql 'SELECT MAX(n) FROM big WHERE id <= 150000'
+	wait $!
+}
+
+# Short ranges beside other statements, both with the options $@.
+mix() {
+	load "$@" kind=range seconds=3.5 rate=300 &
+	load "$@" seconds=3.5 rate=2000
+	wait $!
+}
+
+# Has the session that reads descriptor 5 run $1.
+tell() {
+	local mark=$EPOCHREALTIME
+	echo "$1 SELECT 'done $mark';" >&5
+	await grep -q "done $mark" "$OUT/old.out"
+}
+
 @test "batches: 500 ranges of the key are one job, dated from its start" {
-	job() { ranges 'SELECT SUM(n) FROM big WHERE id BETWEEN FIRST AND LAST' 500 420 | run_sql; }
 	warm
-	OLD_TIME=0 beside_workload job
+	OLD_TIME=0 beside_workload ranges "$RANGE" 500 420
 	culprit_is batches '.statement == "SELECT SUM(n) FROM big WHERE id BETWEEN ? AND ?"' \
 		'.table == "shop.big"' '.connections == 1' '.pages_read > 9000' '.way_in == "at_once"'
 	report_holds ".capture.started_unix_s + .drops[0].start_s - $BEGAN | between(-0.1; 1)" \
@@ -123,25 +149,17 @@ insert_rows() {
 
 @test "scan: eight connections are one culprit; a longer innodb_old_blocks_time, then an index, end the harm" {
 	local harm
-	job() {
-		local part jobs=()
-		for part in {0..7}; do
-			ranges 'SELECT SUM(n) FROM big WHERE id BETWEEN FIRST AND LAST' 1 26250 $((part * 26250)) | run_sql &
-			jobs+=($!)
-		done
-		wait "${jobs[@]}"
-	}
-	OLD_TIME=0 beside_workload job
+	OLD_TIME=0 beside_workload in_eighths
 	culprit_is scan '.connections == 8' '.runs == 8'
 	report_holds ".drops[0] | .culprit.pages_read + .victims[0].pages | near($READ; 3)"
 	report_says 'SET GLOBAL innodb_old_blocks_time = 1000' 'an index'
 	scan hot
-	job
+	in_eighths
 	harm=$(reads_of scan hot)
 	sql 'SET GLOBAL innodb_old_blocks_time = 1000'
 	is_mysql || sql 'SET GLOBAL innodb_lru_scan_depth = 100'
 	warm
-	job
+	in_eighths
 	((harm > 700 && $(reads_of scan hot) < harm / 4))
 	sql 'CREATE INDEX narrow ON big (id, n)'
 	harm=$(reads_of sql 'SELECT SUM(n) FROM big FORCE INDEX (narrow) WHERE id BETWEEN 1 AND 210000')
@@ -161,17 +179,15 @@ insert_rows() {
 	advises_no_index
 	has_passed
 	sql 'TRUNCATE filled'
-	CAP=$CAP.paced AFTER=1 beside_workload insert_rows 0.035
+	AFTER=1 beside_workload insert_rows 0.035
 	echo "$READ reads, against $harm"
 	sql 'TRUNCATE filled'
 	((READ < harm / 2))
 }
 
 @test "writes: a copy in batches, with its boundary queries" {
-	job() {
-		ranges 'SELECT id FROM big WHERE id >= FIRST ORDER BY id LIMIT 299, 1; INSERT INTO filled SELECT * FROM big WHERE id BETWEEN FIRST AND LAST' 300 300 | run_sql
-	}
-	beside_workload job
+	beside_workload ranges 'SELECT id FROM big WHERE id >= FIRST ORDER BY id LIMIT 299, 1; '\
+'INSERT INTO filled SELECT * FROM big WHERE id BETWEEN FIRST AND LAST' 300 300
 	sql 'TRUNCATE filled'
 	culprit_is writes '.statement | test("^INSERT INTO filled SELECT")' '.statements | length == 2' \
 		".pages_created | near($CREATED; 15)" '.pages_read > 4000'
@@ -189,9 +205,7 @@ insert_rows() {
 	beside_workload sql 'CHECKSUM TABLE big'
 	culprit_is scan '.statement == "CHECKSUM TABLE big"'
 	advises_no_index
-	job() { run_sql <<<'SELECT /*!40001 SQL_NO_CACHE */ * FROM big'; }
-	CAP=$CAP.dump
-	beside_workload job
+	beside_workload run_sql <<<'SELECT /*!40001 SQL_NO_CACHE */ * FROM big'
 	culprit_is scan '.table == "shop.big"'
 	report_says 'A dump'
 	advises_no_index
@@ -211,28 +225,25 @@ insert_rows() {
 @test "lookups: rows through a secondary key, until an index covers them" {
 	sql 'ALTER TABLE big ADD mark INT'
 	sql 'UPDATE big SET mark = CRC32(id) % 100000 WHERE id % 21 = 0; CREATE INDEX marks ON big (mark)'
-	job() { sql "SELECT SUM(n) FROM big FORCE INDEX ($1) WHERE mark >= 0"; }
-	beside_workload job marks
+	beside_workload sql 'SELECT SUM(n) FROM big FORCE INDEX (marks) WHERE mark >= 0'
 	culprit_is lookups '.table == "shop.big"'
 	report_says 'covering index'
 	sql 'CREATE INDEX covering ON big (mark, n)'
 	scan
-	(($(reads_of job covering) < READ / 10))
+	(($(reads_of sql 'SELECT SUM(n) FROM big FORCE INDEX (covering) WHERE mark >= 0') < READ / 10))
 }
 
 @test "batches: pages by OFFSET, until they go by key" {
-	job() { ranges 'SELECT id, n FROM big ORDER BY id LIMIT 100 OFFSET FIRST' 12 100 75000 | run_sql; }
-	by_key() { ranges 'SELECT id, n FROM big WHERE id > FIRST ORDER BY id LIMIT 100' 12 100 75000 | run_sql; }
-	beside_workload job
+	beside_workload ranges 'SELECT id, n FROM big ORDER BY id LIMIT 100 OFFSET FIRST' 12 100 75000
 	culprit_is batches '.runs == 12'
 	report_says 'Page by key'
 	advises_no_index
 	scan
-	(($(reads_of by_key) < READ / 10))
+	(($(reads_of ranges 'SELECT id, n FROM big WHERE id > FIRST ORDER BY id LIMIT 100' 12 100 75000) < READ / 10))
 }
 
 @test "temporary: a table on disk, until it fits in memory" {
-	local query='SELECT COUNT(*) FROM (SELECT CONCAT(a.d, pad) AS k, COUNT(*) FROM hot, digits a WHERE a.d < 5 GROUP BY k) AS t' cure
+	local query='SELECT COUNT(*) FROM (SELECT CONCAT(a.d, pad) AS k, COUNT(*) FROM hot, digits a WHERE a.d < 5 GROUP BY k) AS t' cure before
 	if ! is_mysql; then
 		# Its queries keep such tables outside InnoDB.
 		beside_workload sql 'CREATE TEMPORARY TABLE t ENGINE = InnoDB SELECT pad FROM hot, digits a WHERE a.d < 8'
@@ -242,9 +253,9 @@ insert_rows() {
 	beside_workload sql "$query"
 	culprit_is temporary '.way_in | . == null or . == "created"'
 	cure=$("$INNOSCOPE" report "$CAP" --json | jq -er '.findings[0].sql[] | select(test("tmp_table_size"))')
-	READ=$(pages_created)
+	before=$(pages_created)
 	sql "$cure $query"
-	(($(pages_created) - READ < CREATED / 10))
+	(($(pages_created) - before < CREATED / 10))
 }
 
 @test "old_versions: a snapshot behind many changes; then purge" {
@@ -253,57 +264,33 @@ insert_rows() {
 	mkfifo "$OUT/old.sql"
 	helper sh -c "exec '$SERVER' sql '$DIR' shop --unbuffered <'$OUT/old.sql' >'$OUT/old.out'"
 	exec 5>"$OUT/old.sql"
-	echo 'START TRANSACTION WITH CONSISTENT SNAPSHOT; SELECT 1;' >&5
-	await test -s "$OUT/old.out"
-	ranges 'UPDATE busy SET pad = REVERSE(pad), n = n + 1' 24 1 | run_sql
-	ask() {
-		echo "SELECT SUM(LENGTH(pad)), 'answer $1' FROM busy;" >&5
-		await grep -q "answer $1" "$OUT/old.out"
-	}
-	beside_workload ask 1
+	tell 'START TRANSACTION WITH CONSISTENT SNAPSHOT;'
+	ranges 'UPDATE busy SET pad = REVERSE(pad), n = n + 1' 24 1
+	beside_workload tell 'SELECT SUM(LENGTH(pad)) FROM busy;'
 	culprit_is old_versions '.statement | test("FROM busy")'
 	report_says 'Commit and begin again'
 	sql "$("$INNOSCOPE" report "$CAP" --json | jq -er '.findings[0].sql[] | select(test("INNODB_TRX"))')" | grep -q .
-	finish() { echo 'COMMIT;' >&5 && sleep 2; }
-	harm=$READ CAP=$CAP.purge
-	beside_workload finish
+	harm=$READ
+	AFTER=4 beside_workload tell 'COMMIT;'
 	culprit_is purge '.connections == 0'
 	has_passed
-	(($(reads_of ask 2) < harm / 10))
+	(($(reads_of tell 'SELECT SUM(LENGTH(pad)) FROM busy;') < harm / 10))
 	exec 5>&-
 }
 
 @test "two jobs at once each get their share" {
-	job() {
-		ranges 'SELECT SUM(n) FROM big WHERE id BETWEEN FIRST AND LAST' 100 500 160000 | run_sql &
-		sql 'SELECT MAX(n) FROM big WHERE id <= 150000'
-		wait $!
-	}
 	sql 'SELECT SUM(n) FROM big WHERE id BETWEEN 60000 AND 150000'
-	OLD_TIME=0 beside_workload job
+	OLD_TIME=0 beside_workload two_jobs
 	culprit_is scan '.statement | test("MAX")' '.share | between(0.65; 0.8)'
 	report_holds '.drops[0].other_jobs | length == 1' '.drops[0].other_jobs[0].kind == "batches"' \
 		'.drops[0].other_jobs[0].share | between(0.2; 0.35)'
 }
 
 @test "controls: a harmless job and a busy healthy mix give no finding; a shortage has no culprit" {
-	job() { ranges 'SELECT SUM(n) FROM big WHERE id BETWEEN FIRST AND LAST' 50 200 | run_sql; }
-	AFTER=1 beside_workload job
+	AFTER=1 beside_workload ranges "$RANGE" 50 200
 	report_holds '.findings == []'
-	job() {
-		load kind=mix seconds=3 rate=1000 &
-		load kind=range seconds=3 rate=300
-		wait $!
-	}
-	CAP=$CAP.mix
-	AFTER=0 beside_workload job
+	AFTER=0 beside_workload mix kind=mix
 	report_holds '.findings == []'
-	job() {
-		load table=big rows=90000 seconds=4 rate=2500 &
-		load table=big rows=90000 kind=range seconds=4 rate=300
-		wait $!
-	}
-	CAP=$CAP.short
-	AFTER=0 beside_workload job
+	AFTER=0 beside_workload mix table=big rows=90000
 	report_holds '[.drops[].cause] == ["working_set"]' '.drops[0].culprit == null'
 }
