@@ -188,7 +188,8 @@ static struct job *blame_reread(struct blame *blame, const struct evicted_page *
 		job_harm(pusher, blame->names, reader->shape, ev, weight);
 		return pusher;
 	}
-	reader->work.rereads += weight;
+	/* A job that pushes out what it has yet to come to still goes through its data once. */
+	reader->work.rereads += pusher == reader ? 0 : weight;
 	blame->counts.workload_rereads += reader->bulk ? 0 : weight;
 	return NULL;
 }

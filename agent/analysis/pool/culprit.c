@@ -137,16 +137,15 @@ static enum job_kind reader_kind(const struct culprit *culprit, const struct nam
 	const struct work *work = &job->work;
 	u64 per_run = work->read / MAX(work->runs, 1);
 	bool ordered = ORDER_SHARE * work->in_order >= work->read;
+	bool many = work->runs >= BATCHES_EACH * MIN(job->connections, OWN_CONNECTIONS_MAX);
 
 	if (job->verb == SQL_CHECK && strcasestr(job->text, "ANALYZE"))
 		return KIND_OTHER;
-	if (work->runs >= BATCHES_EACH * MIN(job->connections, OWN_CONNECTIONS_MAX) &&
-	    (job->by_offset || per_run < table / BATCH_SHARE)) {
-		if (job->by_offset || ORDER_SHARE * work->continued_runs >= work->runs)
-			return KIND_BATCHES;
-		if (ordered)
-			return KIND_OTHER;
-	}
+	if (many && job->by_offset)
+		return KIND_BATCHES;
+	if (work->runs >= BATCHES_EACH && per_run < table / BATCH_SHARE &&
+	    (ORDER_SHARE * work->continued_runs >= work->runs || (many && ordered)))
+		return KIND_BATCHES;
 	if (work->ahead < work->read / AHEAD_SHARE &&
 	    work->read - work->adjacent > work->read / SKIPPED_SHARE)
 		ordered = false;

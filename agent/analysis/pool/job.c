@@ -16,7 +16,7 @@
 #define CONTINUED_SHARE 0.6
 #define CONTINUED_RUNS	4
 /* A job goes through its data once; a workload that does not fit keeps coming back. */
-#define REREAD_SHARE 0.3
+#define REREAD_SHARE 0.5
 /* No job starts more statements than this side by side. */
 #define FEW_RUNS 32
 /* A run this many times all that went before is where the job really began. */
@@ -150,7 +150,7 @@ void job_enter(struct job *job, const struct statement *statement, const struct 
 		cursor->run_pages = 0;
 		cursor->run_us = ev->h.ts_us;
 		work->runs++;
-		work->continued_runs += read && near;
+		cursor->placed = false;
 	}
 	before = work_pages(work) - cursor->run_pages;
 	/* Once, as the run passes that size. */
@@ -163,11 +163,13 @@ void job_enter(struct job *job, const struct statement *statement, const struct 
 	cursor->run_pages += pages;
 	job->largest_run = MAX(job->largest_run, cursor->run_pages);
 	job->last_us = ev->h.ts_us;
-	if (read) {
+	job->recent_reads += read;
+	if (read && !undo) {
+		work->continued_runs += !cursor->placed && near;
+		cursor->placed = true;
 		work->adjacent +=
 			ahead || ev->page == cursor->page + 1 || ev->page == cursor->page - 1;
 		cursor->page = job->last_page = ev->page;
-		job->recent_reads++;
 	}
 	work->read += read;
 	work->ahead += ahead;

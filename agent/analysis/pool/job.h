@@ -24,7 +24,7 @@ struct work {
 	u64 read, ahead, created;
 	u64 in_order; /* reads that came soon after the one before, in its file */
 	u64 adjacent; /* of those, the ones that skipped no page */
-	u64 rereads;  /* of pages that had left, and that no other job answers for */
+	u64 rereads;  /* of pages that had left, and that no job answers for */
 	u64 undo, temporary;
 	u64 unused_ahead;
 	u64 promoted[WAYS_IN];
@@ -44,7 +44,8 @@ struct cursor {
 	u64 connection_id;
 	u64 page;
 	u64 pages, run_pages, run_us;
-	u32 serial; /* of its run; 0 in a free place */
+	u32 serial;  /* of its run; 0 in a free place */
+	bool placed; /* that run has read a page of its table */
 };
 
 /* More connections than this at once are counted too high. */
