@@ -185,13 +185,15 @@ tell() {
 	((READ < harm / 2))
 }
 
-@test "writes: a copy in batches, with its boundary queries" {
+@test "writes: a copy in batches, with its boundary queries; and a DELETE in batches" {
 	beside_workload ranges 'SELECT id FROM big WHERE id >= FIRST ORDER BY id LIMIT 299, 1; '\
 'INSERT INTO filled SELECT * FROM big WHERE id BETWEEN FIRST AND LAST' 300 300
-	sql 'TRUNCATE filled'
 	culprit_is writes '.statement | test("^INSERT INTO filled SELECT")' '.statements | length == 2' \
 		".pages_created | near($CREATED; 15)" '.pages_read > 4000'
 	advises_no_index
+	beside_workload ranges 'DELETE FROM filled ORDER BY id LIMIT 600' 100 1
+	sql 'TRUNCATE filled'
+	culprit_is writes '.statement | test("^DELETE")' '.table == "shop.filled"'
 }
 
 @test "writes: an UPDATE of many rows" {

@@ -12,6 +12,8 @@
 #define NEAR_PAGES     128
 #define EVIDENCE_PAGES 64
 #define LONG_RUN_PAGES 16
+/* A run may first read its way down the tree, which is this deep at most. */
+#define TREE_PAGES 4
 /* Random reads of a small table look ordered now and then, but not most of the time. */
 #define CONTINUED_SHARE 0.6
 #define CONTINUED_RUNS	4
@@ -119,6 +121,18 @@ static bool follows(u64 page, u64 before)
 	return page - before - 1 < NEAR_PAGES || before - page - 1 < LONG_RUN_PAGES / 4;
 }
 
+/* True at most once in a run. */
+static bool cursor_continues(struct cursor *cursor, u64 page)
+{
+	if (!cursor->tries)
+		return false;
+	cursor->tries--;
+	if (!follows(page, cursor->own_before) && !follows(page, cursor->job_before))
+		return false;
+	cursor->tries = 0;
+	return true;
+}
+
 /* A newcomer takes the lightest place and its count, so one with a quarter of the pages keeps its
  * own. */
 static void job_vote(struct job *job, u32 space, u64 pages)
@@ -150,7 +164,9 @@ void job_enter(struct job *job, const struct statement *statement, const struct 
 		cursor->run_pages = 0;
 		cursor->run_us = ev->h.ts_us;
 		work->runs++;
-		cursor->placed = false;
+		cursor->own_before = cursor->page;
+		cursor->job_before = job->last_page;
+		cursor->tries = TREE_PAGES;
 	}
 	before = work_pages(work) - cursor->run_pages;
 	/* Once, as the run passes that size. */
@@ -165,8 +181,7 @@ void job_enter(struct job *job, const struct statement *statement, const struct 
 	job->last_us = ev->h.ts_us;
 	job->recent_reads += read;
 	if (read && !undo) {
-		work->continued_runs += !cursor->placed && near;
-		cursor->placed = true;
+		work->continued_runs += cursor_continues(cursor, ev->page);
 		work->adjacent +=
 			ahead || ev->page == cursor->page + 1 || ev->page == cursor->page - 1;
 		cursor->page = job->last_page = ev->page;

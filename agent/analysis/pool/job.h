@@ -44,8 +44,11 @@ struct cursor {
 	u64 connection_id;
 	u64 page;
 	u64 pages, run_pages, run_us;
-	u32 serial;  /* of its run; 0 in a free place */
-	bool placed; /* that run has read a page of its table */
+	u32 serial; /* of its run; 0 in a free place */
+	/* Where it and the job stood as that run began, and for how many reads that still counts.
+	 */
+	u64 own_before, job_before;
+	u32 tries;
 };
 
 /* More connections than this at once are counted too high. */
