@@ -2,15 +2,42 @@
 #ifndef BPF_PROBES_H
 #define BPF_PROBES_H
 
-#include "event/stream.h"
+#include "event/aside.h"
 
 /* Chosen sizes. What overflows the ring is counted as lost; the idlest threads make room. */
 #define RING_BYTES  (8U << 20)
 #define THREADS_MAX 32768
 
 /* The protocol's command numbers, which no server can change. */
+#define COMMAND_QUERY		 3
 #define COMMAND_BINLOG_DUMP	 18
 #define COMMAND_BINLOG_DUMP_GTID 30
+
+static inline bool command_is_binlog_dump(u64 command)
+{
+	return command == COMMAND_BINLOG_DUMP || command == COMMAND_BINLOG_DUMP_GTID;
+}
+
+/*
+ * Where the text starts in a packet with these first bytes, if it is a query that may be a CALL;
+ * or 0. MySQL's clients put a count of attributes, and of sets of them, before it.
+ */
+static inline u32 packet_call_offset(u64 head)
+{
+	u32 offset = (head >> 8 & 0xffff) == 0x0100 ? 3 : 1;
+	u8 first = head >> 8 * offset;
+
+	if ((u8)head != COMMAND_QUERY || !first)
+		return 0;
+	return (first | 0x20) == 'c' || first == '/' || first <= ' ' ? offset : 0;
+}
+
+/* In the public struct NET of both families, the packet last read is the fifth pointer. */
+#define NET_READ_POS (4 * sizeof(u64))
+
+/* MariaDB gives InnoDB's own THDs a stage that begins so, and that is their name. */
+#define STAGE_PREFIX "InnoDB "
+#define STAGE_BYTES  32
 
 /* Where a connection's THD is and what lies in it. Offsets are in bytes, and 0 is unknown. */
 struct thd_layout {
@@ -20,6 +47,11 @@ struct thd_layout {
 	u32 query; /* a pointer, then a length */
 	u32 query_id;
 	u32 command;
+	u32 applier; /* not zero on a thread of replication */
+	u32 applier_width;
+	/* Pointers to strings. */
+	u32 user, host, ip, schema, stage;
+	u32 net;
 	u32 pad;
 };
 

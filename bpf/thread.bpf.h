@@ -5,8 +5,9 @@
 #include "bpf/kernel.h"
 #include "bpf/probes.h"
 
-/* A reservation has a constant size. Texts of up to these bytes (a choice) take a small one. */
+/* A reservation has a constant size. Texts of up to these bytes (a choice) take a smaller one. */
 #define SHORT_TEXT 200
+#define LONG_TEXT  4096
 
 struct probe_config config;
 u64 lost;
@@ -186,34 +187,106 @@ static __always_inline void event_submit(void *ev)
 	bpf_ringbuf_submit(ev, BPF_RB_NO_WAKEUP);
 }
 
-static __always_inline bool statement_emit(const struct current *current, u64 query, u32 len,
-					   const u32 room)
+/* The string that the THD's pointer at @offset leads to, or an empty one. */
+static __always_inline bool thd_string(const struct current *current, u32 offset, char *out,
+				       const u32 size)
 {
-	struct ev_statement *ev = event_reserve(sizeof(*ev) + room + 8);
-	u64 id, take = len;
+	u64 address = offset ? user_word(current->thd + offset) : 0;
+
+	out[0] = '\0';
+	return address && bpf_probe_read_user_str(out, size, (void *)address) > 1;
+}
+
+static __always_inline void account_emit(const struct current *current, u64 id)
+{
+	struct ev_account *ev = event_reserve(sizeof(*ev));
+
+	if (!ev) {
+		event_lose();
+		return;
+	}
+	ev->h = event_header(current, EV_ACCOUNT, sizeof(*ev));
+	ev->connection_id = id;
+	thd_string(current, config.thd.user, ev->user, sizeof(ev->user));
+	thd_string(current, config.thd.schema, ev->schema, sizeof(ev->schema));
+	if (!thd_string(current, config.thd.ip, ev->peer, sizeof(ev->peer)))
+		thd_string(current, config.thd.host, ev->peer, sizeof(ev->peer));
+	event_submit(ev);
+}
+
+static __always_inline void aside_emit(const struct current *current, const u8 kind, u64 address)
+{
+	struct ev_aside *ev = event_reserve(sizeof(*ev) + ASIDE_TEXT_MAX + 8);
+
+	if (!ev) {
+		event_lose();
+		return;
+	}
+	ev->h = event_header(current, EV_ASIDE, sizeof(*ev) + ASIDE_TEXT_MAX + 8);
+	ev->h.flags = kind;
+	if (kind == ASIDE_TAIL)
+		bpf_probe_read_user(ev->text, ASIDE_TEXT_MAX, (void *)address);
+	else
+		bpf_probe_read_user_str(ev->text, ASIDE_TEXT_MAX + 1, (void *)address);
+	event_submit(ev);
+}
+
+/* A procedure's statement takes the place of the CALL, but the client's packet still has that. */
+static __always_inline void sent_emit(const struct current *current, u64 query)
+{
+	u64 packet = config.thd.net ? user_word(current->thd + config.thd.net + NET_READ_POS) : 0;
+	u32 offset = packet ? packet_call_offset(user_word(packet)) : 0;
+
+	if (offset && user_word(packet + offset) != user_word(query))
+		aside_emit(current, ASIDE_SENT, packet + offset);
+}
+
+static __always_inline u32 thd_kind(const struct current *current)
+{
+	u64 applier = config.thd.applier ? user_word(current->thd + config.thd.applier) : 0;
 	u32 command;
+
+	if (config.thd.applier_width == sizeof(u8) ? (u8)applier : applier)
+		return THREAD_APPLIER;
+	command = config.thd.command ? user_word(current->thd + config.thd.command) : 0;
+	return command_is_binlog_dump(command) ? THREAD_BINLOG_DUMP : THREAD_CLIENT;
+}
+
+static __always_inline bool background_emit(const struct current *current)
+{
+	struct ev_statement *ev = event_reserve(sizeof(*ev) + STAGE_BYTES);
 
 	if (!ev)
 		return event_lose();
-	ev->h = event_header(current, EV_STATEMENT, sizeof(*ev) + room + 8);
-	id = current->thd ? user_word(current->thd + config.thd.id) : 0;
-	if (config.thd.id_width == sizeof(u32))
-		id = (u32)id;
-	ev->connection_id = id ? id : UNKNOWN64;
-	ev->query_id = current->query_id;
-	ev->pad = 0;
+	*ev = (struct ev_statement){ event_header(current, EV_STATEMENT, sizeof(*ev) + STAGE_BYTES),
+				     UNKNOWN64, current->query_id,
+				     .kind = config.thd.tls ? THREAD_BACKGROUND : THREAD_UNKNOWN };
 	ev->text[0] = '\0';
-	if (!id) {
-		ev->kind = config.thd.tls ? THREAD_BACKGROUND : THREAD_UNKNOWN;
-		if (config.thd.tls)
+	if (current->thd)
+		thd_string(current, config.thd.stage, ev->text, STAGE_BYTES);
+	for (u32 i = 0; config.thd.tls && i < sizeof(STAGE_PREFIX) - 1; i++) {
+		if (ev->text[i] != STAGE_PREFIX[i]) {
 			bpf_get_current_comm(ev->text, 16);
-		event_submit(ev);
-		return true;
+			break;
+		}
 	}
-	command = config.thd.command ? user_word(current->thd + config.thd.command) : 0;
-	ev->kind = command == COMMAND_BINLOG_DUMP || command == COMMAND_BINLOG_DUMP_GTID
-			   ? THREAD_BINLOG_DUMP
-			   : THREAD_CLIENT;
+	event_submit(ev);
+	return true;
+}
+
+static __always_inline bool statement_emit(const struct current *current, u64 id, u32 kind,
+					   u64 query, u32 len, const u32 room)
+{
+	struct ev_statement *ev;
+	u64 take = len;
+
+	if (len > room)
+		aside_emit(current, ASIDE_TAIL, query + len - ASIDE_TEXT_MAX);
+	ev = event_reserve(sizeof(*ev) + room + 8);
+	if (!ev)
+		return event_lose();
+	*ev = (struct ev_statement){ event_header(current, EV_STATEMENT, sizeof(*ev) + room + 8),
+				     id, current->query_id, .kind = kind };
 	/* Keeps the compiler from dropping a bound that the verifier needs to see. */
 	asm volatile("" : "+r"(take));
 	if (take > room) {
@@ -226,22 +299,54 @@ static __always_inline bool statement_emit(const struct current *current, u64 qu
 	return true;
 }
 
+/* Whether the first of these eight bytes that is no space may open a comment. */
+static __always_inline bool opens_comment(u64 bytes)
+{
+	for (u32 i = 1; i < sizeof(bytes) && (u8)bytes <= ' '; i++)
+		bytes >>= 8;
+	return (u8)bytes == '/' || (u8)bytes == '-' || (u8)bytes == '#';
+}
+
+/* False if it was lost. Not static, so that the verifier goes through it once a program. */
+__noinline int statement_send(u64 thd, u64 query_id, u64 query, u64 ts_us, u32 tid)
+{
+	const struct current current = {
+		.thd = thd, .query_id = query_id, .now_us = ts_us, .tid = tid
+	};
+	u64 id = thd ? user_word(thd + config.thd.id) : 0;
+	u32 kind, len;
+
+	if (config.thd.id_width == sizeof(u32))
+		id = (u32)id;
+	if (!id)
+		return background_emit(&current);
+	kind = thd_kind(&current);
+	if (kind != THREAD_APPLIER) {
+		account_emit(&current, id);
+		sent_emit(&current, query);
+	}
+	len = query ? user_word(thd + config.thd.query + sizeof(u64)) : 0;
+	if (len <= SHORT_TEXT)
+		return statement_emit(&current, id, kind, query, len, SHORT_TEXT);
+	if (len <= STATEMENT_TEXT_MAX || !opens_comment(user_word(query)))
+		return statement_emit(&current, id, kind, query, len, STATEMENT_TEXT_MAX);
+	if (len <= LONG_TEXT)
+		return statement_emit(&current, id, kind, query, len, LONG_TEXT);
+	return statement_emit(&current, id, kind, query, len, COMMENTED_TEXT_MAX);
+}
+
 /* Sends the thread's statement if the stream does not have it yet. */
 static __always_inline void current_name(const struct current *current)
 {
 	struct thread_state *state = current->state;
 	u64 query = current->thd ? user_word(current->thd + config.thd.query) : 0;
-	u32 len;
 
 	if (state->named && state->named_thd == current->thd &&
 	    state->named_query_id == current->query_id && state->named_query == query &&
 	    (current->query_id != UNKNOWN64 || !query))
 		return;
-	len = query ? user_word(current->thd + config.thd.query + sizeof(u64)) : 0;
-	if (len <= SHORT_TEXT)
-		state->named = statement_emit(current, query, len, SHORT_TEXT);
-	else
-		state->named = statement_emit(current, query, len, STATEMENT_TEXT_MAX);
+	state->named = statement_send(current->thd, current->query_id, query, current->now_us,
+				      current->tid);
 	state->named_thd = current->thd;
 	state->named_query_id = current->query_id;
 	state->named_query = query;

@@ -7,6 +7,7 @@
 
 #include <string.h>
 
+#include "event/aside.h"
 #include "event/file_read.h"
 
 #define SHARED_NAME "innoscope-ring"
@@ -32,6 +33,8 @@ struct shared_record {
 	union {
 		struct ev_header h;
 		struct ev_statement statement;
+		struct ev_account account;
+		struct ev_aside aside;
 		struct ev_send_wait wait;
 		struct ev_send_resume resume;
 		struct ev_send_done done;

@@ -24,7 +24,10 @@ struct watched_thread {
 	struct shared_wait *slot;
 	/* The statement that the ring has. */
 	u32 named_generation, named_commands;
+	const void *named_thd;
 	const char *named_text;
+	size_t named_len;
+	u64 named_query_id;
 };
 
 extern __thread struct watched_thread self;

@@ -26,8 +26,10 @@ static void statement_free(void *value)
 {
 	struct statement *statement = value;
 
-	if (statement)
-		free(statement->text);
+	if (!statement)
+		return;
+	who_release(&statement->who);
+	free(statement->text);
 	free(statement);
 }
 
@@ -61,7 +63,8 @@ static struct statement *names_bind(struct names *names, u32 tid, u64 connection
 	if (!statement->text || strcmp(statement->text, text) != 0 || statement->kind != kind) {
 		free(statement->text);
 		*statement = (struct statement){ .text = mem_strdup(text),
-						 .writes = sql_verb(text) == SQL_WRITE };
+						 .writes = sql_verb(text) == SQL_WRITE,
+						 .who = statement->who };
 	}
 	if (!statement->serial || statement->query_id != query_id) {
 		names->serial += names->serial + 1 ? 1 : 2;
@@ -71,12 +74,36 @@ static struct statement *names_bind(struct names *names, u32 tid, u64 connection
 						 names->serial,
 						 statement->text,
 						 statement->writes,
-						 .shape = statement->shape };
+						 .shape = statement->shape,
+						 .who = statement->who };
 	}
 	statement->map_key = key;
 	statement->key = names->key;
 	names->last_tid = tid;
 	return names->last = statement;
+}
+
+static void names_assign(struct names *names, const char **held, const char *text)
+{
+	if (*held ? !strcmp(*held, text) : !*text)
+		return;
+	names_release(*held);
+	*held = *text ? names_intern(names, text) : NULL;
+}
+
+static void names_take_statement(struct names *names, const struct ev_statement *ev)
+{
+	struct who *who =
+		&names_bind(names, ev->h.tid, ev->connection_id, ev->query_id, ev->kind, ev->text)
+			 ->who;
+	const char *parts[WHO_PARTS];
+
+	event_who(ev, parts);
+	names_assign(names, &who->user, parts[WHO_USER]);
+	names_assign(names, &who->schema, parts[WHO_SCHEMA]);
+	names_assign(names, &who->peer, parts[WHO_PEER]);
+	names_assign(names, &who->tags, parts[WHO_TAGS]);
+	names_assign(names, &who->caller, parts[WHO_CALLER]);
 }
 
 /* Whatever is still in use is said again after a key, so the rest can go. */
@@ -102,8 +129,6 @@ static void names_forget(struct names *names)
 
 void names_put(struct names *names, const struct ev_header *ev)
 {
-	const struct ev_statement *statement = (const void *)ev;
-
 	if (ev->type == EV_KEY)
 		names_forget(names);
 	else if (ev->type == EV_SERVER)
@@ -113,8 +138,7 @@ void names_put(struct names *names, const struct ev_header *ev)
 	else if (ev->type == EV_COUNTERS)
 		tables_sweep(names);
 	else if (ev->type == EV_STATEMENT)
-		names_bind(names, ev->tid, statement->connection_id, statement->query_id,
-			   statement->kind, statement->text);
+		names_take_statement(names, (const void *)ev);
 }
 
 void names_free(struct names *names)

@@ -23,6 +23,7 @@ enum value_kind {
 	VALUE_PATH,
 	VALUE_PERCENT,
 	VALUE_MOMENT,
+	VALUE_KEYS,
 	/* Numbers, which may come in lists. */
 	VALUE_COUNT,
 	VALUE_BYTES,
@@ -69,6 +70,8 @@ static const struct option_spec specs[] = {
 	  USEC_PER_SEC, 3600 * USEC_PER_SEC, "trace accesses for this long when a drop begins" },
 	{ "keep-literals", 0, CMD_WRITES, LIVE_ONLY, VALUE_FLAG, FIELD(live.keep_literals), NULL, 0, 0,
 	  "keep the literals and comments of statements" },
+	{ "tags", 0, CMD_WRITES, LIVE_ONLY, VALUE_KEYS, FIELD(live.tag_keys), "KEY,...", 0, 0,
+	  "keep these tags of comments, not the usual six" },
 	{ "max-overhead", 0, CMD_LIVE, LIVE_ONLY, VALUE_PERCENT, FIELD(live.max_overhead), "PERCENT", 0, 0,
 	  "what uprobes may cost in any second (default 3)" },
 	{ "source", 0, CMD_LIVE, LIVE_ONLY, VALUE_WORD, FIELD(live.source), "auto|ebpf|preload", 0, 2,
@@ -205,6 +208,13 @@ static int option_take(const struct option_spec *spec, const char *text, struct 
 		*(const char **)field = text;
 		return *text ? 0 : log_fail(-EINVAL, "--%s needs a file name", spec->name);
 	}
+	if (spec->kind == VALUE_KEYS)
+		return tags_parse_keys(text, field)
+			       ? log_fail(
+					 -EINVAL,
+					 "--%s: '%.80s' is not a list of at most %d keys such as controller,action",
+					 spec->name, text, TAGS_MAX)
+			       : 0;
 	if (spec->kind == VALUE_PERCENT)
 		return units_parse_percent(text, field) || !*(double *)field
 			       ? log_fail(-EINVAL,
@@ -289,6 +299,7 @@ int options_parse(const struct usage *usage, int argc, char **argv, struct optio
 	*options = (struct options){ .store = { .max_bytes = 1ULL << 30,
 						.max_age_us = 7 * 86400 * USEC_PER_SEC,
 						.min_free_bytes = UNKNOWN64 } };
+	tags_parse_keys(TAGS_DEFAULT, &options->live.tag_keys);
 	for (size_t i = 0; i < ARRAY_SIZE(specs); i++) {
 		if (!(specs[i].commands & usage->command))
 			continue;

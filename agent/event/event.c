@@ -165,3 +165,15 @@ bool event_valid(const struct ev_header *ev)
 	}
 	return event_in_range(ev);
 }
+
+void event_who(const struct ev_statement *ev, const char *parts[WHO_PARTS])
+{
+	size_t room = ev->h.len - sizeof(*ev), at = ev->who_at ? ev->who_at : room;
+
+	for (size_t i = 0; i < WHO_PARTS; i++) {
+		size_t len = at < room ? strnlen(ev->text + at, room - at) : 0;
+
+		parts[i] = at + len < room ? ev->text + at : "";
+		at += len + 1;
+	}
+}

@@ -37,6 +37,8 @@ const struct event_field *event_fields(u8 type);
 u64 event_number(const struct ev_header *ev, const struct event_field *field);
 /* Whether @ev, of which ev->len bytes can be read, is safe to hand to a consumer. */
 bool event_valid(const struct ev_header *ev);
+/* Points @parts into the valid @ev, or at an empty string for what it does not have. */
+void event_who(const struct ev_statement *ev, const char *parts[WHO_PARTS]);
 
 static inline bool event_is_page(const struct ev_header *ev)
 {

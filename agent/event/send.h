@@ -21,13 +21,23 @@ enum thread_kind {
 #define WORK_STATISTICS "statistics"
 #define WORK_POOL_LOAD	"pool load"
 
+/* On whose behalf a statement runs. Each is empty if unknown. */
+enum who_part {
+	WHO_USER,
+	WHO_SCHEMA,
+	WHO_PEER,
+	WHO_TAGS,   /* a line of key=value for each, sorted by key */
+	WHO_CALLER, /* the CALL that it runs under, without its literals */
+	WHO_PARTS,
+};
+
 /* Every later event of this thread belongs to this statement, until its next EV_STATEMENT. */
 struct ev_statement {
 	struct ev_header h;
 	u64 connection_id; /* as in the processlist; unknown for a background thread */
 	u64 query_id;	   /* differs between two statements of one connection */
 	u32 kind;
-	u32 pad;
+	u32 who_at;  /* where in the text, past its NUL, the strings of enum who_part begin; or 0 */
 	char text[]; /* empty if unknown; in the stream, redacted and valid UTF-8 */
 };
 

@@ -64,7 +64,10 @@ struct ev_header {
 	u64 ts_us;
 };
 
-/* With this bit, a tid stands for a statement that its thread was seen to run a moment ago. */
+/*
+ * With this bit, a tid stands for a statement that its thread was seen to run a moment ago,
+ * or for work that only the server's status gave away.
+ */
 #define TID_SAMPLED (1U << 30)
 
 #define EV_ALIGN(len) (((len) + 7) & ~7UL)

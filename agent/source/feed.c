@@ -19,6 +19,13 @@ void feed_emit(struct feed_host *host, const struct ev_header *ev)
 	intake_put(&host->intake, ev);
 }
 
+void feed_emit_statement(struct feed_host *host, const struct ev_statement *raw,
+			 const struct asides *asides)
+{
+	intake_put_asides(&host->intake, raw->h.tid, asides);
+	feed_emit(host, &raw->h);
+}
+
 void feed_emit_read(struct feed_host *host, struct ev_page *read, u64 address)
 {
 	feeds_call(host, fill, read, address);

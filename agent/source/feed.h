@@ -94,6 +94,9 @@ struct feed_ops {
  * time. Intake rebases the time, redacts EV_STATEMENT and drops one that its thread already has.
  */
 void feed_emit(struct feed_host *host, const struct ev_header *ev);
+/* Sends a raw statement, with what was seen beside it. */
+void feed_emit_statement(struct feed_host *host, const struct ev_statement *raw,
+			 const struct asides *asides);
 /* Sends a page read. @address is where the page goes in the server's memory, or 0 if unknown. */
 void feed_emit_read(struct feed_host *host, struct ev_page *read, u64 address);
 /* False only if @address is known to lie outside the pool's frames. */

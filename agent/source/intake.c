@@ -8,17 +8,17 @@
 #include "source/intake.h"
 #include "event/event.h"
 #include "util/mem.h"
-#include "util/redact.h"
-#include "util/text.h"
 
 /* Fewer than this take less memory than a sweep is worth. */
 #define SWEEP_MIN_THREADS 512
 
 struct thread {
+	u32 tid;
 	u32 key;     /* the last key after which the stream carried the statement */
 	bool active; /* since the last sweep */
 	size_t room;
-	struct ev_statement *statement;
+	struct ev_statement *statement; /* NULL until its first */
+	struct asides *asides;		/* of the statement to come */
 };
 
 static void thread_free(void *value)
@@ -26,6 +26,7 @@ static void thread_free(void *value)
 	struct thread *thread = value;
 
 	free(thread->statement);
+	free(thread->asides);
 	free(thread);
 }
 
@@ -46,61 +47,95 @@ static u64 intake_time(struct intake *intake, const struct ev_header *ev)
 	return intake->last_us;
 }
 
-size_t intake_text(const char *raw, size_t len, bool keep_literals, char text[INTAKE_TEXT_MAX])
+static struct thread *intake_thread(struct intake *intake, u32 tid)
 {
-	char redacted[INTAKE_TEXT_MAX];
+	struct thread *thread = map_get(&intake->threads, tid);
 
-	len = strnlen(raw, MIN(len, STATEMENT_TEXT_MAX));
-	if (keep_literals)
-		return text_valid_utf8(raw, len, text, INTAKE_TEXT_MAX);
-	len = redact_sql(raw, len, redacted, sizeof(redacted));
-	return text_valid_utf8(redacted, len, text, INTAKE_TEXT_MAX);
+	if (!thread) {
+		thread = mem_zalloc(sizeof(*thread));
+		thread->tid = tid;
+		map_put(&intake->threads, tid, thread);
+	}
+	thread->active = true;
+	return thread;
+}
+
+static struct asides *intake_asides(struct intake *intake, u32 tid)
+{
+	struct thread *thread = intake_thread(intake, tid);
+
+	if (!thread->asides) {
+		thread->asides = intake->spare ?: mem_zalloc(sizeof(*thread->asides));
+		intake->spare = NULL;
+		asides_clear(thread->asides);
+	}
+	return thread->asides;
+}
+
+void intake_put_asides(struct intake *intake, u32 tid, const struct asides *asides)
+{
+	struct asides *kept = intake_asides(intake, tid);
+
+	kept->account = asides->account;
+	for (size_t i = 0; i < ASIDE_KINDS; i++) {
+		if (asides->text[i][0])
+			memcpy(kept->text[i], asides->text[i], strlen(asides->text[i]) + 1);
+	}
+}
+
+static void intake_say(struct intake *intake, struct thread *thread, const struct ev_statement *ev)
+{
+	struct ev_statement *kept = thread->statement;
+
+	if (kept && kept->h.len == ev->h.len &&
+	    !memcmp(&kept->h + 1, &ev->h + 1, ev->h.len - sizeof(ev->h)))
+		return;
+	if (!kept || ev->h.len > thread->room) {
+		free(kept);
+		kept = thread->statement = mem_zalloc(ev->h.len);
+		thread->room = ev->h.len;
+	}
+	memcpy(kept, ev, ev->h.len);
+	kept->h.ts_us = intake_time(intake, &ev->h);
+	thread->key = intake->key;
+	intake_send(intake, &kept->h);
+}
+
+void intake_put_described(struct intake *intake, const struct ev_statement *ev)
+{
+	intake_say(intake, intake_thread(intake, ev->h.tid), ev);
 }
 
 static void intake_statement(struct intake *intake, const struct ev_statement *raw)
 {
-	struct thread *thread = map_get(&intake->threads, raw->h.tid);
-	char text[INTAKE_TEXT_MAX];
-	size_t text_len =
-		intake_text(raw->text, raw->h.len - sizeof(*raw),
-			    intake->keep_literals || raw->kind == THREAD_BACKGROUND, text);
-	struct ev_statement *kept;
-	size_t len;
+	struct thread *thread = intake_thread(intake, raw->h.tid);
+	union described described;
 
-	if (raw->kind == THREAD_BACKGROUND &&
-	    !strncmp(text, PARALLEL_READER, strlen(PARALLEL_READER))) {
-		text_len = strlen(PARALLEL_READER);
-		text[text_len] = '\0';
+	describe_statement(raw, thread->asides, &intake->privacy, &described);
+	if (thread->asides) {
+		free(intake->spare);
+		intake->spare = thread->asides;
+		thread->asides = NULL;
 	}
-	len = EV_ALIGN(sizeof(*raw) + text_len + 1);
-	if (!thread) {
-		thread = mem_zalloc(sizeof(*thread));
-		map_put(&intake->threads, raw->h.tid, thread);
+	intake_say(intake, thread, &described.ev);
+}
+
+/* Their statements may be among what was lost, and the next ones are not theirs. */
+static void intake_drop_asides(struct intake *intake)
+{
+	struct thread *thread;
+
+	map_for_each(thread, &intake->threads) {
+		free(thread->asides);
+		thread->asides = NULL;
 	}
-	thread->active = true;
-	kept = thread->statement;
-	if (kept && kept->connection_id == raw->connection_id && kept->query_id == raw->query_id &&
-	    kept->kind == raw->kind && !strcmp(kept->text, text))
-		return;
-	if (!kept || len > thread->room) {
-		free(kept);
-		kept = thread->statement = mem_zalloc(len);
-		thread->room = len;
-	}
-	memset(kept, 0, len);
-	*kept = *raw;
-	kept->h.len = len;
-	kept->h.ts_us = intake_time(intake, &raw->h);
-	memcpy(kept->text, text, text_len);
-	thread->key = intake->key;
-	intake_send(intake, &kept->h);
 }
 
 static void intake_restate(struct intake *intake, u32 tid, u64 ts_us)
 {
 	struct thread *thread = map_get(&intake->threads, tid);
 
-	if (!thread)
+	if (!thread || !thread->statement)
 		return;
 	thread->active = true;
 	if (thread->key == intake->key)
@@ -119,6 +154,12 @@ void intake_put(struct intake *intake, const struct ev_header *ev)
 		intake_statement(intake, (const struct ev_statement *)ev);
 		return;
 	}
+	if (ev->type == EV_ACCOUNT || ev->type == EV_ASIDE) {
+		asides_put(intake_asides(intake, ev->tid), ev);
+		return;
+	}
+	if (ev->type == EV_LOST)
+		intake_drop_asides(intake);
 	memcpy(&copy, ev, ev->len);
 	copy.h.ts_us = intake_time(intake, ev);
 	if (ev->type == EV_KEY)
@@ -143,7 +184,7 @@ void intake_sweep(struct intake *intake, const struct process *process)
 		return;
 	intake->threads_kept = 0;
 	map_for_each(thread, &intake->threads) {
-		u32 tid = thread->statement->h.tid;
+		u32 tid = thread->tid;
 		char path[32];
 
 		snprintf(path, sizeof(path), "task/%u", tid);
@@ -160,4 +201,5 @@ void intake_sweep(struct intake *intake, const struct process *process)
 void intake_free(struct intake *intake)
 {
 	map_clear(&intake->threads, thread_free);
+	free(intake->spare);
 }

@@ -214,7 +214,7 @@ int live_open(const struct live_options *options, struct source **source)
 	live->options = *options;
 	live->tap = (struct sink){ live_put, live };
 	live->host.intake.sink = &live->tap;
-	live->host.intake.keep_literals = options->keep_literals;
+	live->host.intake.privacy = (struct privacy){ options->keep_literals, options->tag_keys };
 	host->options = &live->options;
 	host->want_accesses = options->accesses;
 	err = attach_server(host);

@@ -6,6 +6,7 @@
 
 #include "event/stream.h"
 #include "util/clock.h"
+#include "util/tags.h"
 
 /* Time 0 of a stream, on the monotonic clock and on the wall clock. */
 struct origin {
@@ -19,6 +20,7 @@ struct live_options {
 	bool exact; /* every probe on the pool stays on, whatever it costs */
 	bool accesses;
 	bool keep_literals;
+	struct tag_keys tag_keys;
 	double max_overhead; /* percent; 0 leaves the default, which spares accesses */
 	bool login;
 	const char *login_file; /* an option file, read instead of the usual ones */

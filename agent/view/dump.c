@@ -43,6 +43,21 @@ static json_t *dump_pages(const struct ev_lru_pages *ev)
 	return pages;
 }
 
+static void dump_who(json_t *object, const struct ev_statement *ev)
+{
+	static const char *const keys[WHO_PARTS] = {
+		[WHO_USER] = "user", [WHO_SCHEMA] = "schema", [WHO_PEER] = "peer",
+		[WHO_TAGS] = "tags", [WHO_CALLER] = "caller",
+	};
+	const char *parts[WHO_PARTS];
+
+	event_who(ev, parts);
+	for (size_t i = 0; i < WHO_PARTS; i++) {
+		if (*parts[i])
+			json_object_set_new(object, keys[i], json_text(parts[i]));
+	}
+}
+
 static json_t *dump_fields(struct names *names, const struct ev_header *ev)
 {
 	json_t *object = json_object();
@@ -64,6 +79,8 @@ static json_t *dump_fields(struct names *names, const struct ev_header *ev)
 		json_object_set_new(object, field->name,
 				    field->text ? json_text((const char *)ev + field->offset)
 						: json_count(event_number(ev, field)));
+	if (ev->type == EV_STATEMENT)
+		dump_who(object, (const void *)ev);
 	for (size_t i = 0; i < ARRAY_SIZE(flags); i++) {
 		if (flags[i].type == ev->type)
 			json_object_set_new(object, flags[i].name,

@@ -5,6 +5,7 @@
 #include "view/drops_json.h"
 #include "view/json.h"
 #include "view/report.h"
+#include "view/who_json.h"
 
 /* A judgement: enough for a program to rank by, and a bound on the output for any server. */
 #define LISTED_MAX 100
@@ -210,6 +211,7 @@ static json_t *stall_json(const struct stall *stall, const struct stall_verdict 
 					     ? (u64)MIN(verdict->params.drain_rate, 1e18)
 					     : UNKNOWN64),
 			  "partial", stall->lossy, "holds", holding_json(&stall->holding)));
+	who_json_add(object, &stall->who);
 	json_object_set_new(
 		object, "model",
 		!verdict->modelled

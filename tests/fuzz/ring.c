@@ -15,11 +15,12 @@ int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 {
 	static struct shared_ring ring;
 	const struct sink sink = { check, NULL };
-	struct intake intake = { .sink = &sink, .keep_literals = size % 2 };
+	struct intake intake = { .sink = &sink, .privacy.keep_literals = size % 2 };
 	/* Near the end, so that records wrap. */
 	u64 tail = SHARED_DATA_BYTES - 8 * (size % 64);
 	struct shared_record record;
 
+	tags_parse_keys(TAGS_DEFAULT, &intake.privacy.tag_keys);
 	/* A record is two bytes of length, which are turned into its seal, and its bytes. */
 	for (size_t at = 0, len; at + 2 < size; at += len) {
 		len = MIN(data[at] + 256UL * data[at + 1], size - at);

@@ -296,6 +296,7 @@ static void explain_group(struct findings *findings, const struct group *group)
 			group->ended[ENDED_KILLED], group->ended[ENDED_CLOSED],
 			units_id(stall->connection_id).s);
 	explain_socket(&finding->evidence, stall, &group->worst->verdict);
+	explain_account(&finding->evidence, &stall->who);
 	explain_kill(finding, group);
 	explain_timeout(finding, stall, &group->worst->verdict);
 	if (group->cut && group->cut != group->worst && stall->ending != ENDED_TIMEOUT) {

@@ -277,6 +277,7 @@ void stall_free(struct stall *stall)
 	for (size_t i = 0; i < stall->holding.waiter_count; i++)
 		free(stall->holding.waiters[i].text);
 	free(stall->holding.waiters);
+	who_release(&stall->who);
 	free(stall->text);
 	free(stall);
 }

@@ -2,6 +2,7 @@
 #ifndef ANALYSIS_STALL_JUDGE_H
 #define ANALYSIS_STALL_JUDGE_H
 
+#include "analysis/who.h"
 #include "model/send.h"
 #include "event/event.h"
 
@@ -65,6 +66,7 @@ struct stall {
 	u64 connection_id, query_id;
 	enum thread_kind kind;
 	char *text;
+	struct who who;
 	struct ev_peer peer; /* its len is 0 if unknown */
 	u64 start_us;	     /* when it was first seen blocked */
 	u64 earlier_us;	     /* how long it had been by then */

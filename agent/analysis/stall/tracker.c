@@ -120,6 +120,7 @@ static void tracker_wait(struct tracker *tracker, const struct ev_send_wait *ev)
 			.net_buffer = tracker->net_buffer,
 			.timeout_us = UNKNOWN64,
 		};
+		who_assign(&stall->who, &statement->who);
 	}
 	map_put(&tracker->open, ev->socket, stall);
 	stall_wait(stall, ev);

@@ -147,6 +147,7 @@ static void read_observe(struct feed_host *host, void *data, const struct ev_hea
 			state->hook == READ_HOOK_IOMAP ? IOMAP_READ_NS : SYSCALL_READ_NS;
 	} else if (ev->type == EV_COUNTERS) {
 		reads_take_counters(&state->reads, (const void *)ev);
+		reads_watch_load(&state->reads, host);
 		audit_sample(state, ((const struct ev_values *)ev)->value[CTR_PAGES_READ]);
 	} else if (ev->type == EV_LOST && !state->audit.closing) {
 		state->audit = (struct audit){ 0 };

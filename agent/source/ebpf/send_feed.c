@@ -28,7 +28,7 @@ static void send_adopt(struct feed_host *host, const struct thread_sighting *see
 	struct thread_view view = thread_look(process, seen->tid);
 	struct ev_send_wait wait = { .h = EV_HEADER(EV_SEND_WAIT, ev_send_wait) };
 	struct thread_state state = { .stalled = true };
-	union statement_buffer statement;
+	struct statement_copy statement;
 	struct sender *sender;
 	u32 tid = seen->tid;
 
@@ -54,7 +54,10 @@ static void send_adopt(struct feed_host *host, const struct thread_sighting *see
 	wait.bytes_sent = state.bytes;
 	wait.earlier_us = wait.h.ts_us - state.wait_start_us;
 	wait.sndbuf = wait.queued = UNKNOWN32;
-	feed_emit(host, &statement.ev.h);
+	if (state.thd)
+		thread_read_account(process, &host->layout.thd, state.thd,
+				    &statement.asides.account);
+	feed_emit_statement(host, &statement.ev, &statement.asides);
 	feed_emit(host, &wait.h);
 	sender = map_get(&host->senders, state.socket);
 	if (sender)

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "source/intake.h"
+#include "event/describe.h"
 #include "source/login/dialect.h"
 #include "source/login/infer.h"
 #include "source/login/locks.h"
@@ -63,9 +63,9 @@ static u64 query_number(MYSQL *mysql, const char *sql)
 
 static void round_add_process(struct round *round, MYSQL_ROW row, bool keep_literals)
 {
-	char text[INTAKE_TEXT_MAX];
+	char text[DESCRIBED_TEXT_MAX];
 	size_t text_len =
-		intake_text(row[4] ? row[4] : "", STATEMENT_TEXT_MAX, keep_literals, text);
+		describe_text(row[4] ? row[4] : "", STATEMENT_TEXT_MAX, keep_literals, text);
 	size_t len = EV_ALIGN(sizeof(struct ev_process) + text_len + 1);
 	struct ev_process *ev = mem_zalloc(len);
 

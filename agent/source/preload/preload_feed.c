@@ -4,6 +4,7 @@
 
 #include "target/proc/datadir.h"
 #include "source/feed.h"
+#include "source/preload/complete.h"
 #include "source/preload/shared.h"
 #include "source/sample/reads.h"
 #include "util/clock.h"
@@ -17,6 +18,7 @@ struct preload_state {
 	struct shared_ring *ring;
 	u64 tail, lost, timed_us;
 	struct reads reads;
+	struct complete complete;
 	bool started;
 	bool search; /* for blocked threads, at the next key */
 };
@@ -83,20 +85,6 @@ static void preload_short_read(struct feed_host *host, struct preload_state *sta
 	reads_take_time(&state->reads, host, &time);
 }
 
-/* MySQL gives a plugin no way to ask for the command, but its memory tells. */
-static void preload_statement(struct feed_host *host, struct shared_record *record)
-{
-	u32 offset = host->layout.thd.command;
-	u64 command = offset && !record->statement.text[0]
-			      ? process_read_number(&host->target->process, record->extra + offset,
-						    sizeof(u32))
-			      : 0;
-
-	if (command == COMMAND_BINLOG_DUMP || command == COMMAND_BINLOG_DUMP_GTID)
-		record->statement.kind = THREAD_BINLOG_DUMP;
-	feed_emit(host, &record->h);
-}
-
 static void preload_wait(struct feed_host *host, const struct ev_send_wait *wait, u32 timeout_ms)
 {
 	struct sender *sender;
@@ -113,6 +101,7 @@ static void preload_drain(struct feed_host *host, void *data)
 	u64 now_us = clock_now_us(), lost, malformed = 0;
 	struct shared_record record;
 
+	complete_begin(&state->complete, now_us);
 	for (u32 n = 0; n < DRAIN_RECORDS_MAX && ring_take(state->ring, &state->tail, &record);
 	     n++) {
 		/* A time in the future would hold up the whole stream. */
@@ -128,7 +117,9 @@ static void preload_drain(struct feed_host *host, void *data)
 		else if (record.h.type == EV_READ_TIME)
 			reads_take_time(&state->reads, host, &record.time);
 		else if (record.h.type == EV_STATEMENT)
-			preload_statement(host, &record);
+			complete_statement(&state->complete, host, &record);
+		else if (record.h.type == EV_ACCOUNT)
+			complete_account(&state->complete, &record.account);
 		else if (record.h.type == EV_SEND_WAIT)
 			preload_wait(host, &record.wait, record.extra);
 		else
@@ -140,7 +131,8 @@ static void preload_drain(struct feed_host *host, void *data)
 	state->lost = lost;
 }
 
-static void preload_adopt(struct feed_host *host, const struct shared_wait *shared, u64 now_us)
+static void preload_adopt(struct feed_host *host, struct preload_state *state,
+			  const struct shared_wait *shared, u64 now_us)
 {
 	struct shared_record wait = { .wait = shared->wait };
 	struct shared_wait slot;
@@ -155,7 +147,9 @@ static void preload_adopt(struct feed_host *host, const struct shared_wait *shar
 	wait.h.flags = WAIT_F_FOUND;
 	wait.wait.earlier_us = now_us - MIN(wait.h.ts_us, now_us);
 	wait.h.ts_us = slot.statement.h.ts_us = now_us;
-	preload_statement(host, &slot.statement);
+	/* Its thread is blocked, and will not speak again: every one of these gets a look. */
+	complete_begin(&state->complete, now_us);
+	complete_statement(&state->complete, host, &slot.statement);
 	preload_wait(host, &wait.wait, slot.timeout_ms);
 }
 
@@ -174,7 +168,7 @@ static void preload_restate(struct feed_host *host, void *data)
 	__atomic_store_n(&ring->enabled, true, __ATOMIC_SEQ_CST);
 	for (size_t i = 0; state->search && i < SHARED_WAITS; i++) {
 		if (__atomic_load_n(&ring->waits[i].state, __ATOMIC_SEQ_CST) == SLOT_WAITING)
-			preload_adopt(host, &ring->waits[i], clock_now_us());
+			preload_adopt(host, state, &ring->waits[i], clock_now_us());
 	}
 	state->search = false;
 	state->started = true;
@@ -182,9 +176,12 @@ static void preload_restate(struct feed_host *host, void *data)
 
 static void preload_observe(struct feed_host *host, void *data, const struct ev_header *ev)
 {
-	(void)host;
-	if (ev->type == EV_COUNTERS)
-		reads_take_counters(&((struct preload_state *)data)->reads, (const void *)ev);
+	struct preload_state *state = data;
+
+	if (ev->type != EV_COUNTERS)
+		return;
+	reads_take_counters(&state->reads, (const void *)ev);
+	reads_watch_load(&state->reads, host);
 }
 
 static void preload_stop(struct feed_host *host, void *data)
@@ -200,6 +197,7 @@ static void preload_close(struct feed_host *host, void *data)
 	struct preload_state *state = data;
 
 	(void)host;
+	complete_free(&state->complete);
 	if (state->ring)
 		munmap(state->ring, sizeof(*state->ring));
 	if (state->fd >= 0)

@@ -39,7 +39,11 @@ bool shared_record_valid(struct shared_record *record)
 	case EV_READ_TIME:
 		return event_valid(&record->h) && record->h.len == sizeof(record->time);
 	case EV_STATEMENT:
-		return event_valid(&record->h) && record->statement.kind <= THREAD_BACKGROUND;
+		return event_valid(&record->h) && record->statement.kind <= THREAD_APPLIER;
+	case EV_ACCOUNT:
+		return record->h.len == sizeof(record->account);
+	case EV_ASIDE:
+		return record->h.len >= sizeof(record->aside) && record->h.flags < ASIDE_KINDS;
 	case EV_SEND_WAIT:
 		return event_valid(&record->h) && record->h.len == sizeof(record->wait) &&
 		       !record->wait.earlier_us;

@@ -8,44 +8,42 @@
 #include "util/mem.h"
 #include "util/sql.h"
 
-/* A look reads two words of each thread, and may take one part in this many of a core. */
+/* A look reads three words of each thread, and may take one part in this many of a core. */
 #define TIME_SHARE 100
 /* Statements that run for less than one part in this many of the likeliest's time are left out. */
 #define SIGHTINGS_SHARE 4
 
 struct look {
 	struct creators *creators;
-	bool keep_literals;
+	const struct privacy *privacy;
 	u64 now_us;
 };
 
-static void creators_see(void *ctx, const struct ev_statement *statement)
+static void creators_see(void *ctx, const struct statement_copy *seen)
 {
 	const struct look *look = ctx;
 	struct creator *items = look->creators->items, *place = items;
-	char text[INTAKE_TEXT_MAX];
+	union described described;
+	struct ev_statement *ev = &described.ev;
 	bool known = false;
 
-	intake_text(statement->text, STATEMENT_TEXT_MAX, look->keep_literals, text);
+	describe_statement(&seen->ev, &seen->asides, look->privacy, &described);
+	if (!ev->connection_id)
+		ev->connection_id = UNKNOWN64;
 	for (struct creator *item = items; item < items + CREATORS_MAX && !known; item++) {
-		known = item->text && item->tid == statement->h.tid && !strcmp(item->text, text);
+		known = item->statement && item->statement->h.tid == ev->h.tid &&
+			!strcmp(item->statement->text, ev->text);
 		if (known || item->sightings < place->sightings)
 			place = item;
 	}
-	if (!known) {
-		free(place->text);
-		*place = (struct creator){ .tid = statement->h.tid, .text = mem_strdup(text) };
-	}
-	place->sightings++;
-	place->seen_us = look->now_us;
-	place->connection_id = statement->connection_id ? statement->connection_id : UNKNOWN64;
-	place->query_id = statement->query_id;
-	place->flags = statement->h.flags;
+	free(place->statement);
+	*place = (struct creator){ known ? place->sightings + 1 : 1, look->now_us,
+				   memcpy(mem_zalloc(ev->h.len), ev, ev->h.len) };
 }
 
 void creators_look(struct creators *creators, struct feed_host *host, u64 now_us)
 {
-	struct look look = { creators, host->options->keep_literals, now_us };
+	struct look look = { creators, &host->intake.privacy, now_us };
 	u64 cpu_us = clock_read_us(CLOCK_THREAD_CPUTIME_ID);
 
 	if (now_us < creators->next_us)
@@ -60,7 +58,7 @@ void creators_forget(struct creators *creators, u64 since_us)
 	for (struct creator *item = creators->items; item < creators->items + CREATORS_MAX;
 	     item++) {
 		if (item->seen_us < since_us) {
-			free(item->text);
+			free(item->statement);
 			*item = (struct creator){ 0 };
 		}
 	}
@@ -71,14 +69,17 @@ void creators_forget(struct creators *creators, u64 since_us)
  */
 static int creator_fit(const struct creator *creator, enum space_kind kind, const char *name)
 {
-	enum sql_verb verb = creator->text ? sql_verb(creator->text) : SQL_OTHER;
-	const char *table = name ? strrchr(name, '.') : NULL;
+	const char *table = name ? strrchr(name, '.') : NULL, *text;
+	enum sql_verb verb;
 
-	if (!creator->text)
+	if (!creator->statement)
 		return 0;
+	text = creator->statement->text;
+	/* Only an applier of rows is seen without a text. */
+	verb = *text || creator->statement->kind != THREAD_APPLIER ? sql_verb(text) : SQL_WRITE;
 	/* Any statement may spill, but one that sorts or groups is likelier to. */
 	if (kind == SPACE_TEMPORARY)
-		return sql_may_spill(creator->text) ? 2 : 1;
+		return sql_may_spill(text) ? 2 : 1;
 	if (verb != SQL_WRITE && verb != SQL_DDL)
 		return 0;
 	if (kind != SPACE_TABLE)
@@ -88,7 +89,7 @@ static int creator_fit(const struct creator *creator, enum space_kind kind, cons
 		return verb == SQL_DDL ? 2 : 1;
 	/* A trigger, a view or an index of words writes to tables that the statement does not name.
 	 */
-	return sql_mentions(creator->text, table + 1, strlen(table + 1)) ? 2 : 1;
+	return sql_mentions(text, table + 1, strlen(table + 1)) ? 2 : 1;
 }
 
 static void creators_choose(struct creators *creators, const struct feed_host *host, u32 space)
@@ -117,30 +118,25 @@ static void creators_choose(struct creators *creators, const struct feed_host *h
 
 u32 creators_name(struct creators *creators, struct feed_host *host, u32 space)
 {
-	const struct ev_statement *current;
-	const struct creator *creator;
-	union statement_buffer statement = { .bytes = { 0 } };
+	const struct ev_statement *current, *seen;
+	union described sampled;
 
 	if (!creators->chosen || creators->space != space)
 		creators_choose(creators, host, space);
 	if (!creators->likely_count)
 		return 0;
-	creator = &creators->items[creators->likely[creators->turn++ % creators->likely_count]];
-	current = intake_current(&host->intake, creator->tid);
-	if (current && current->connection_id == creator->connection_id &&
-	    !strcmp(current->text, creator->text))
-		return creator->tid;
+	seen = creators->items[creators->likely[creators->turn++ % creators->likely_count]]
+		       .statement;
+	current = intake_current(&host->intake, seen->h.tid);
+	if (current && current->connection_id == seen->connection_id &&
+	    !strcmp(current->text, seen->text))
+		return seen->h.tid;
 	/* The thread may be on to something else by now, which the probes take the stream to know.
 	 */
-	statement.ev = (struct ev_statement){
-		{ EV_STATEMENT, creator->flags, sizeof(statement), creator->tid | TID_SAMPLED, 0 },
-		creator->connection_id,
-		creator->query_id,
-		.kind = THREAD_CLIENT,
-	};
-	strncpy(statement.ev.text, creator->text, STATEMENT_TEXT_MAX);
-	feed_emit(host, &statement.ev.h);
-	return statement.ev.h.tid;
+	memcpy(&sampled, seen, seen->h.len);
+	sampled.ev.h.tid |= TID_SAMPLED;
+	intake_put_described(&host->intake, &sampled.ev);
+	return sampled.ev.h.tid;
 }
 
 void creators_free(struct creators *creators)

@@ -12,12 +12,9 @@
 #define CREATORS_MAX 256
 
 struct creator {
-	u32 tid;
 	u32 sightings;
 	u64 seen_us;
-	u64 connection_id, query_id;
-	char *text; /* as the stream would have it */
-	u8 flags;
+	struct ev_statement *statement; /* as the stream would have it; NULL in a free place */
 };
 
 /* A zeroed one is ready for use. */

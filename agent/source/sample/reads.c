@@ -1,4 +1,6 @@
 /* Decides which reads of files fill the pool, with which pages, and for whom. */
+#include <string.h>
+
 #include "source/sample/reads.h"
 #include "target/proc/datadir.h"
 #include "util/clock.h"
@@ -141,6 +143,45 @@ static void reads_infer(struct reads *reads, struct feed_host *host, struct ev_p
 	}
 }
 
+void reads_watch_load(struct reads *reads, const struct feed_host *host)
+{
+	char status[sizeof(reads->load_status)];
+	u64 now_us = clock_now_us();
+
+	if (!host->layout.load_status ||
+	    process_read_string(&host->target->process, host->layout.load_status, status,
+				sizeof(status)))
+		return;
+	/* A short load may begin and end between two looks, and then only its report is new. */
+	if (!strncmp(status, "Load", strlen("Load")) ||
+	    (reads->load_read_us && strcmp(status, reads->load_status) != 0))
+		reads->loaded_us = now_us;
+	reads->load_read_us = now_us;
+	memcpy(reads->load_status, status, sizeof(status));
+}
+
+/* MariaDB loads its pool on any thread and with no THD, so only its status tells. */
+static void reads_name_load(struct reads *reads, struct feed_host *host, struct ev_page *read)
+{
+	union {
+		struct ev_statement ev;
+		char bytes[EV_ALIGN(sizeof(struct ev_statement) + sizeof(WORK_POOL_LOAD))];
+	} load = { .bytes = { 0 } };
+
+	if (read->h.ts_us > reads->load_read_us)
+		reads_watch_load(reads, host);
+	if (!reads->loaded_us || read->h.ts_us > reads->loaded_us)
+		return;
+	/* The thread's other work keeps the name that the probes take the stream to have. */
+	read->h.tid |= TID_SAMPLED;
+	read->h.flags = 0;
+	load.ev.h = (struct ev_header){ EV_STATEMENT, 0, sizeof(load), read->h.tid, read->h.ts_us };
+	load.ev.connection_id = load.ev.query_id = UNKNOWN64;
+	load.ev.kind = THREAD_BACKGROUND;
+	memcpy(load.bytes + sizeof(load.ev), WORK_POOL_LOAD, sizeof(WORK_POOL_LOAD));
+	intake_put_described(&host->intake, &load.ev);
+}
+
 /* Whether a worker of io_uring only repeats what was sent when it was submitted. */
 static bool reads_is_repeat(struct reads *reads, const struct ev_file_read *read, u64 page)
 {
@@ -169,6 +210,8 @@ static void reads_send(struct reads *reads, struct feed_host *host, const struct
 	} else if (!reads->native) {
 		trails_note(reads, &ev);
 	}
+	if (bare && !(ev.h.flags & READ_F_INFERRED))
+		reads_name_load(reads, host, &ev);
 	reads->pages++;
 	reads->demanded += !read->h.flags;
 	feed_emit_read(host, &ev, address);

@@ -26,6 +26,9 @@ struct reads {
 	struct trail *followed;
 	/* The server's counter of read-ahead, when it was read, and when it last rose. */
 	u64 ahead, ahead_read_us, ahead_rose_us;
+	/* The server's status of the pool's load, when it was read, and when it last showed one. */
+	char load_status[80];
+	u64 load_read_us, loaded_us;
 	u64 submitted[READS_SUBMITTED];
 	/* For each thread, by hash: its last synchronous read was of a page. */
 	bool paging[READS_TRAILS];
@@ -37,5 +40,7 @@ void reads_take(struct reads *reads, struct feed_host *host, const struct ev_fil
 void reads_take_time(struct reads *reads, struct feed_host *host, const struct ev_read_time *time);
 /* Each sample of the counters helps to tell read-ahead from the pool's load. */
 void reads_take_counters(struct reads *reads, const struct ev_values *counters);
+/* Keeps up with the server's loads of its pool. Call it at least once a second. */
+void reads_watch_load(struct reads *reads, const struct feed_host *host);
 
 #endif

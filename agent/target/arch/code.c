@@ -67,6 +67,18 @@ s64 code_thread_local(const struct image *image, u64 offset)
 	return arch && image_tls_block(image, &block) ? arch->tls_offset(&block, offset) : 0;
 }
 
+u64 code_member_passed(const struct image *image, struct span function, u64 callee)
+{
+	u64 offset;
+	struct code code;
+
+	if (code_decode(image, function, &code))
+		return 0;
+	offset = code.arch->member_passed(&code, callee);
+	code_free(&code);
+	return offset;
+}
+
 u64 code_stride(const struct image *image, struct span function, u64 above)
 {
 	u64 stride;

@@ -14,6 +14,8 @@ struct field accessor_field(const struct image *image, const char *name);
 s64 accessor_thread_local(const struct image *image, const char *name);
 /* The same for the thread-local whose symbol starts at @offset. */
 s64 code_thread_local(const struct image *image, u64 offset);
+/* The member of a struct whose address @function passes to @callee, as its first argument; or 0. */
+u64 code_member_passed(const struct image *image, struct span function, u64 callee);
 /* The bytes by which @function steps through an array, which are more than @above; or 0. */
 u64 code_stride(const struct image *image, struct span function, u64 above);
 /* Where to probe @function. False unless .eh_frame has it start there and a probe is sound. */

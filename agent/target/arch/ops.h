@@ -74,6 +74,8 @@ struct arch_ops {
 	/* If instruction @at is an atomic add: the field, from @min up, that gets its result; or 0.
 	 */
 	u32 (*drawn_field)(const struct code *code, size_t at, u32 min);
+	/* The member of a struct whose address is the first argument of a call to @callee; or 0. */
+	u64 (*member_passed)(const struct code *code, u64 callee);
 	/* The first constant over @above that is added or multiplied by; or 0. */
 	u64 (*stride)(const struct code *code, u64 above);
 	/* Where a uprobe sees each call once, with its arguments. False if there is no such place.

@@ -311,6 +311,55 @@ static u32 x86_drawn_field(const struct code *code, size_t at, u32 min)
 	return 0;
 }
 
+/* A number for the register or the slot on the stack that @operand is; or 0. */
+static u64 operand_place(const cs_x86_op *operand)
+{
+	if (operand->type == X86_OP_REG)
+		return register_number(operand->reg) + 1;
+	if (operand->type != X86_OP_MEM || operand->mem.index ||
+	    (operand->mem.base != X86_REG_RBP && operand->mem.base != X86_REG_RSP))
+		return 0;
+	return (u64)operand->mem.base << 32 | (u32)operand->mem.disp;
+}
+
+/* The displacement, if @insn takes the address of a member or copies one that @members has. */
+static u64 member_result(const struct map *members, const cs_insn *insn)
+{
+	const cs_x86_op *source = &insn->detail->x86.operands[1];
+
+	if (insn->id == X86_INS_MOV)
+		return (u64)map_get(members, operand_place(source));
+	if (insn->id != X86_INS_LEA || source->mem.index || source->mem.disp < 0 ||
+	    source->mem.base == X86_REG_RIP || source->mem.base == X86_REG_RSP)
+		return 0;
+	return source->mem.disp;
+}
+
+static u64 x86_member_passed(const struct code *code, u64 callee)
+{
+	struct map members = { 0 };
+	u64 passed = 0;
+
+	for (const cs_insn *insn = code->insn; insn < code->insn + code->count && !passed; insn++) {
+		const cs_x86 *x86 = &insn->detail->x86;
+		u64 to = x86->op_count ? operand_place(x86->operands) : 0;
+		u64 member = member_result(&members, insn);
+
+		if (insn->id == X86_INS_CALL && insn_branch_target(insn) == callee)
+			passed = (u64)map_get(&members, register_number(X86_REG_RDI) + 1);
+		for (int i = 0; insn->id == X86_INS_CALL && i < REGISTERS; i++) {
+			if (CALLER_SAVED >> i & 1)
+				map_remove(&members, i + 1);
+		}
+		if (to && member)
+			map_put(&members, to, (void *)member);
+		else
+			map_remove(&members, to);
+	}
+	map_clear(&members, NULL);
+	return passed;
+}
+
 static u64 x86_stride(const struct code *code, u64 above)
 {
 	for (size_t i = 0; i < code->count; i++) {
@@ -391,6 +440,7 @@ const struct arch_ops x86_64_ops = {
 	.accessed_field = x86_accessed_field,
 	.accessed_thread_local = x86_accessed_thread_local,
 	.drawn_field = x86_drawn_field,
+	.member_passed = x86_member_passed,
 	.stride = x86_stride,
 	.probe_point = x86_probe_point,
 	.specimen = x86_specimen,

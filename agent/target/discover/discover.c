@@ -99,6 +99,10 @@ void layout_discover(const struct target *target, struct layout *layout)
 		discovery_gap(
 			&discovery,
 			"The connection's descriptor was not found, so connection ids and statements are unknown.");
+	} else if (!layout->thd.user || !layout->thd.schema) {
+		discovery_gap(
+			&discovery,
+			"The connection's account or schema was not found in this build, so it is unknown.");
 	}
 	discover_pool(&discovery, family);
 }

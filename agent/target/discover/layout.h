@@ -19,6 +19,7 @@ struct site {
 struct layout {
 	struct thd_layout thd;
 	struct pool_layout pool; /* without instances if it was not found */
+	u64 load_status;	 /* of the text that says whether the pool is being loaded; or 0 */
 	struct site sites[SITES_MAX];
 	size_t site_count;
 	struct caller callers[CALLERS_MAX];

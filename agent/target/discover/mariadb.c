@@ -3,6 +3,7 @@
 
 #include "target/arch/code.h"
 #include "target/discover/family.h"
+#include "target/discover/fields.h"
 #include "target/discover/sites.h"
 #include "target/image/symbols.h"
 
@@ -15,7 +16,16 @@
 
 static void mariadb_find_thd(const struct target *target, struct thd_layout *thd)
 {
+	static const struct context_names context = {
+		.pointer = "thd_user_name",
+		.constructors = { "_ZN3THDC2Eyb", "_ZN3THDC2Eybb" },
+		.initializer = "Security_context::init",
+		.user = "thd_user_name",
+		.host = "thd_client_host",
+		.ip = "thd_client_ip",
+	};
 	struct field id = accessor_field(target->image, "thd_get_thread_id");
+	struct field applier = accessor_field(target->image, "thd_is_slave");
 
 	thd->tls = accessor_thread_local(target->image, "_current_thd");
 	thd->id = id.offset;
@@ -23,6 +33,13 @@ static void mariadb_find_thd(const struct target *target, struct thd_layout *thd
 	thd->query = accessor_field(target->image, "thd_query_string").offset;
 	thd->query_id = accessor_field(target->image, "thd_query_id").offset;
 	thd->command = accessor_field(target->image, "thd_current_command").offset;
+	thd->applier = applier.offset;
+	thd->applier_width = applier.width;
+	thd->schema = accessor_field(target->image, "thd_current_db").offset;
+	thd->stage = fields_swapped(target->image, "thd_enter_cond");
+	/* The lowest field that it tests is the first of the NET. */
+	thd->net = accessor_field(target->image, "thd_is_connection_alive").offset;
+	fields_find_account(target->image, &context, thd);
 }
 
 /* The offset that a status variable points at, if that is within @spread of offset @near. */
@@ -91,6 +108,8 @@ static const char *mariadb_find_pool(struct discovery *discovery)
 	struct functions users = { 0 };
 	const char *why_not;
 
+	discovery->layout->load_status =
+		variables_status(&discovery->variables, "buffer_pool_load_status");
 	if (length && young)
 		xref_add_users(&users, image, (struct span){ young, sizeof(u64) });
 	for (size_t i = 0; i < users.count; i++) {

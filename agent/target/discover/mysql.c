@@ -4,6 +4,7 @@
 #include "event/event.h"
 #include "target/arch/code.h"
 #include "target/discover/family.h"
+#include "target/discover/fields.h"
 #include "target/discover/glibc.h"
 #include "target/discover/sites.h"
 #include "target/image/symbols.h"
@@ -60,7 +61,16 @@ static u64 symbol_value(const struct target *target, const char *name)
 
 static void mysql_find_thd(const struct target *target, struct thd_layout *thd)
 {
+	static const struct context_names context = {
+		.pointer = "thd_get_security_context",
+		.constructors = { "_ZN3THDC2Eb" },
+		.initializer = "_ZN16Security_contextC1EP3THD",
+		.user = "Security_context::user",
+		.host = "Security_context::host",
+		.ip = "Security_context::ip",
+	};
 	struct field id = accessor_field(target->image, "thd_get_thread_id");
+	struct field applier = accessor_field(target->image, "thd_slave_thread");
 	struct span current = image_symbol(target->image, "current_thd");
 
 	if (current.size == sizeof(u64))
@@ -75,6 +85,12 @@ static void mysql_find_thd(const struct target *target, struct thd_layout *thd)
 	thd->query = accessor_field(target->image, "thd_query_unsafe").offset;
 	thd->command = accessor_field(target->image, "THD::set_command").offset;
 	thd->query_id = query_id_offset(target->image);
+	thd->applier = applier.offset;
+	thd->applier_width = applier.width;
+	thd->schema = fields_string(target->image, "Item_func_database::val_str", "THD::set_db");
+	/* It goes from the protocol to its THD, and there to the first field of the NET. */
+	thd->net = fields_highest(target->image, "Protocol_classic::get_vio");
+	fields_find_account(target->image, &context, thd);
 }
 
 static bool is_field_below(const struct use *use, u64 limit)

@@ -17,7 +17,7 @@ struct listing {
 	struct running *running;
 	const struct target *target;
 	const struct thd_layout *thd;
-	void (*visit)(void *ctx, const struct ev_statement *statement);
+	void (*visit)(void *ctx, const struct statement_copy *statement);
 	void *ctx;
 	struct map pointers; /* of the threads that still exist */
 	u32 tids[GATHER_MAX];
@@ -52,27 +52,50 @@ static u64 thread_pointer(const struct listing *listing, u32 tid)
 	return running->robust_at ? robust - running->robust_at : 0;
 }
 
-static void listing_flush(struct listing *listing)
+/* An applier of rows has no text, and so nothing but its thread tells whether it is at work. */
+static void listing_visit(const struct listing *listing, u32 tid, u64 thd, u64 query)
 {
 	const struct process *process = &listing->target->process;
-	const struct thd_layout *layout = listing->thd;
-	u64 thds[GATHER_MAX], queries[GATHER_MAX];
+	struct statement_copy statement;
 
-	gather_read(process, listing->addresses, listing->count, sizeof(u64), thds);
+	if (!query && thread_look(process, tid).activity != ACTIVITY_RUNNING)
+		return;
+	thread_read_statement(process, listing->thd, thd, &statement);
+	statement.ev.h.tid = tid;
+	if (statement.ev.kind == THREAD_CLIENT)
+		thread_read_sent(process, listing->thd, thd, statement.asides.text[ASIDE_SENT]);
+	/* Once a statement is over, its text may be any other bytes of the server's. */
+	if (query && (!statement.ev.text[0] ||
+		      !thread_still_runs(process, listing->thd, thd, query, statement.ev.query_id)))
+		return;
+	if (!query && (statement.ev.kind != THREAD_APPLIER || statement.ev.text[0]))
+		return;
+	/* A short statement would not outlast these reads, but its account does. */
+	thread_read_account(process, listing->thd, thd, &statement.asides.account);
+	listing->visit(listing->ctx, &statement);
+}
+
+static void listing_gather(struct listing *listing, const u64 *thds, u32 offset, u64 *words)
+{
 	for (size_t i = 0; i < listing->count; i++)
-		listing->addresses[i] = thds[i] ? thds[i] + layout->query : 0;
-	gather_read(process, listing->addresses, listing->count, sizeof(u64), queries);
-	for (size_t i = 0; i < listing->count; i++) {
-		union statement_buffer statement;
+		listing->addresses[i] = thds[i] && offset ? thds[i] + offset : 0;
+	gather_read(&listing->target->process, listing->addresses, listing->count, sizeof(u64),
+		    words);
+}
 
-		if (!queries[i])
-			continue;
-		thread_read_statement(process, layout, thds[i], &statement);
-		statement.ev.h.tid = listing->tids[i];
-		/* Once a statement is over, its text may be any other bytes of the server's. */
-		if (statement.ev.text[0] &&
-		    thread_still_runs(process, layout, thds[i], queries[i], statement.ev.query_id))
-			listing->visit(listing->ctx, &statement.ev);
+static void listing_flush(struct listing *listing)
+{
+	const struct thd_layout *layout = listing->thd;
+	u64 thds[GATHER_MAX], queries[GATHER_MAX], appliers[GATHER_MAX];
+	u64 mask = layout->applier_width == sizeof(u8) ? 0xff : UNKNOWN64;
+
+	gather_read(&listing->target->process, listing->addresses, listing->count, sizeof(u64),
+		    thds);
+	listing_gather(listing, thds, layout->query, queries);
+	listing_gather(listing, thds, layout->applier, appliers);
+	for (size_t i = 0; i < listing->count; i++) {
+		if (queries[i] || appliers[i] & mask)
+			listing_visit(listing, listing->tids[i], thds[i], queries[i]);
 	}
 	listing->count = 0;
 }
@@ -93,7 +116,7 @@ static void listing_add(void *ctx, u32 tid)
 
 void running_list(struct running *running, const struct target *target,
 		  const struct thd_layout *thd,
-		  void (*visit)(void *ctx, const struct ev_statement *statement), void *ctx)
+		  void (*visit)(void *ctx, const struct statement_copy *statement), void *ctx)
 {
 	struct listing listing = { running, target, thd, visit, .ctx = ctx };
 

@@ -15,7 +15,7 @@ struct running {
 /* Calls @visit with each statement as it is in memory, its header's tid filled in. */
 void running_list(struct running *running, const struct target *target,
 		  const struct thd_layout *thd,
-		  void (*visit)(void *ctx, const struct ev_statement *statement), void *ctx);
+		  void (*visit)(void *ctx, const struct statement_copy *statement), void *ctx);
 void running_free(struct running *running);
 
 #endif

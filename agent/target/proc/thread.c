@@ -70,30 +70,105 @@ struct thread_view thread_look(const struct process *process, u32 tid)
 	return view;
 }
 
+/* The word at @offset, or 0 if either is unknown. */
+static u64 thd_field(const struct process *process, u64 thd, u32 offset, size_t width)
+{
+	u64 value =
+		offset ? process_read_number(process, thd + offset, MIN(width, sizeof(u64))) : 0;
+
+	return value == UNKNOWN64 ? 0 : value;
+}
+
+static bool thd_string(const struct process *process, u64 thd, u32 offset, char *out, size_t size)
+{
+	u64 address = thd_field(process, thd, offset, sizeof(u64));
+
+	if (!address || process_read_string(process, address, out, size))
+		*out = '\0';
+	return *out;
+}
+
+/* A connection that ends frees its names, and then its THD no longer points at them. */
+void thread_read_account(const struct process *process, const struct thd_layout *layout, u64 thd,
+			 struct ev_account *account)
+{
+	u64 user = thd_field(process, thd, layout->user, sizeof(u64));
+	u64 schema = thd_field(process, thd, layout->schema, sizeof(u64));
+
+	account->h = EV_HEADER(EV_ACCOUNT, ev_account);
+	thd_string(process, thd, layout->user, account->user, sizeof(account->user));
+	thd_string(process, thd, layout->schema, account->schema, sizeof(account->schema));
+	if (!thd_string(process, thd, layout->ip, account->peer, sizeof(account->peer)))
+		thd_string(process, thd, layout->host, account->peer, sizeof(account->peer));
+	account->connection_id = UNKNOWN64;
+	if (user == thd_field(process, thd, layout->user, sizeof(u64)) &&
+	    schema == thd_field(process, thd, layout->schema, sizeof(u64)))
+		account->connection_id =
+			process_read_number(process, thd + layout->id, layout->id_width);
+}
+
+void thread_read_sent(const struct process *process, const struct thd_layout *layout, u64 thd,
+		      char sent[ASIDE_TEXT_MAX + 1])
+{
+	u64 packet =
+		layout->net ? thd_field(process, thd, layout->net + NET_READ_POS, sizeof(u64)) : 0;
+	u64 head = packet ? process_read_number(process, packet, sizeof(u64)) : 0;
+	u32 offset = packet_call_offset(head);
+
+	/* An answer overwrites the packet from its start. */
+	if (!offset || process_read_string(process, packet + offset, sent, ASIDE_TEXT_MAX + 1) ||
+	    process_read_number(process, packet, sizeof(u64)) != head)
+		*sent = '\0';
+}
+
+bool thread_read_stage(const struct process *process, const struct thd_layout *layout, u64 thd,
+		       char stage[STAGE_BYTES])
+{
+	return thd_string(process, thd, layout->stage, stage, STAGE_BYTES) &&
+	       !strncmp(stage, STAGE_PREFIX, strlen(STAGE_PREFIX));
+}
+
+static void thread_read_text(const struct process *process, u64 query, u32 len,
+			     struct statement_copy *out)
+{
+	char *text = (char *)out->bytes + sizeof(out->ev), *tail = out->asides.text[ASIDE_TAIL];
+	size_t take = MIN(len, COMMENTED_TEXT_MAX);
+
+	if (!query || process_read(process, query, text, take))
+		return;
+	text[take] = '\0';
+	out->ev.h.len = EV_ALIGN(sizeof(out->ev) + take + 1);
+	if (take == len)
+		return;
+	out->ev.h.flags = STATEMENT_F_TRUNCATED;
+	tail[process_read(process, query + len - ASIDE_TEXT_MAX, tail, ASIDE_TEXT_MAX)
+		     ? 0
+		     : ASIDE_TEXT_MAX] = '\0';
+}
+
 void thread_read_statement(const struct process *process, const struct thd_layout *layout, u64 thd,
-			   union statement_buffer *out)
+			   struct statement_copy *out)
 {
 	struct ev_statement *ev = &out->ev;
-	u64 query[2] = { 0 }, command;
+	u64 query[2] = { 0 };
 
-	memset(out, 0, sizeof(*out));
-	ev->h = (struct ev_header){ .type = EV_STATEMENT, .len = sizeof(*out) };
+	asides_clear(&out->asides);
+	memset(out->bytes, 0, sizeof(*ev) + 8);
+	ev->h = (struct ev_header){ .type = EV_STATEMENT, .len = sizeof(*ev) + 8 };
 	ev->connection_id = ev->query_id = UNKNOWN64;
 	if (!thd)
 		return;
 	ev->connection_id = process_read_number(process, thd + layout->id, layout->id_width);
 	if (layout->query_id)
 		ev->query_id = process_read_number(process, thd + layout->query_id, sizeof(u64));
-	command = layout->command ? process_read_number(process, thd + layout->command, sizeof(u32))
-				  : 0;
-	ev->kind = command == COMMAND_BINLOG_DUMP || command == COMMAND_BINLOG_DUMP_GTID
-			   ? THREAD_BINLOG_DUMP
-			   : THREAD_CLIENT;
+	if (thd_field(process, thd, layout->applier, layout->applier_width))
+		ev->kind = THREAD_APPLIER;
+	else if (command_is_binlog_dump(thd_field(process, thd, layout->command, sizeof(u32))))
+		ev->kind = THREAD_BINLOG_DUMP;
+	else
+		ev->kind = THREAD_CLIENT;
 	process_read(process, thd + layout->query, query, sizeof(query));
-	if ((u32)query[1] > STATEMENT_TEXT_MAX)
-		ev->h.flags = STATEMENT_F_TRUNCATED;
-	if (query[0])
-		process_read(process, query[0], ev->text, MIN((u32)query[1], STATEMENT_TEXT_MAX));
+	thread_read_text(process, query[0], query[1], out);
 }
 
 bool thread_still_runs(const struct process *process, const struct thd_layout *layout, u64 thd,

@@ -3,6 +3,7 @@
 #define TARGET_PROC_THREAD_H
 
 #include "bpf/probes.h"
+#include "event/describe.h"
 #include "target/proc/process.h"
 
 enum activity {
@@ -24,14 +25,26 @@ struct thread_view {
 /* One look, at this moment. What the activity does not tell is UNKNOWN32. */
 struct thread_view thread_look(const struct process *process, u32 tid);
 
-union statement_buffer {
-	struct ev_statement ev;
-	u8 bytes[sizeof(struct ev_statement) + STATEMENT_TEXT_MAX + 8];
+struct statement_copy {
+	struct asides asides;
+	union {
+		struct ev_statement ev;
+		u8 bytes[sizeof(struct ev_statement) + COMMENTED_TEXT_MAX + 8];
+	};
 };
 
-/* What the probes would send for a thread with this THD, which may be 0. */
+/* The statement of a thread with this THD, which may be 0. Of its asides, only the tail. */
 void thread_read_statement(const struct process *process, const struct thd_layout *layout, u64 thd,
-			   union statement_buffer *out);
+			   struct statement_copy *out);
+/* The connection id is read last, so it tells whose the rest was. */
+void thread_read_account(const struct process *process, const struct thd_layout *layout, u64 thd,
+			 struct ev_account *account);
+/* The query that the client sent, if that may be a CALL; or an empty string. */
+void thread_read_sent(const struct process *process, const struct thd_layout *layout, u64 thd,
+		      char sent[ASIDE_TEXT_MAX + 1]);
+/* False unless the THD is one of InnoDB's own, and has a name. */
+bool thread_read_stage(const struct process *process, const struct thd_layout *layout, u64 thd,
+		       char stage[STAGE_BYTES]);
 /* Whether the THD still has the text at @query, as the statement with this id. */
 bool thread_still_runs(const struct process *process, const struct thd_layout *layout, u64 thd,
 		       u64 query, u64 query_id);
