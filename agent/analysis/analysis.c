@@ -30,6 +30,9 @@ const char *const setting_names[SET_COUNT] = {
 	[SET_NET_WRITE_TIMEOUT_S] = "net_write_timeout",
 	[SET_FLUSH_NEIGHBORS] = "innodb_flush_neighbors",
 	[SET_SOLID_STATE] = "solid_state_disk",
+	[SET_CHUNK_BYTES] = "innodb_buffer_pool_chunk_size",
+	[SET_POOL_BYTES_MAX] = "innodb_buffer_pool_size_max",
+	[SET_HASH_INDEX] = "innodb_adaptive_hash_index",
 };
 
 void analysis_use_usual_pools(struct analysis_options *options, size_t count)
@@ -61,6 +64,7 @@ struct analysis *analysis_new(const struct analysis_options *options)
 		    options->candidate_count, options->threads);
 	analysis->drops.keep = options->endless ? KEEP_DROPS_ENDLESS : KEEP_DROPS;
 	drops_break(&analysis->drops);
+	conditions_init(&analysis->conditions);
 	analysis->stalls = (struct tracker){
 		.names = &analysis->names,
 		.keep = options->endless ? KEEP_STALLS_ENDLESS : KEEP_STALLS,
@@ -87,6 +91,7 @@ void analysis_free(struct analysis *analysis)
 		return;
 	tracker_free(&analysis->stalls);
 	drops_free(&analysis->drops);
+	conditions_free(&analysis->conditions);
 	blame_free(&analysis->blame);
 	runner_free(&analysis->runner);
 	names_free(&analysis->names);
@@ -142,6 +147,7 @@ static void analysis_close_interval(struct analysis *analysis)
 	analysis->unrated_us +=
 		interval.requests == UNKNOWN64 ? interval.end_us - interval.start_us : 0;
 	drops_interval(&analysis->drops, &interval, &context);
+	conditions_interval(&analysis->conditions, &interval, &context, &analysis->drops, wall_us);
 	blame_next_interval(&analysis->blame, analysis->now_us);
 	if (!analysis->counting || interval.end_us == interval.start_us)
 		return;
@@ -198,7 +204,10 @@ static void analysis_settings(struct analysis *analysis, const u64 *now)
 {
 	for (int i = 0; i < SET_COUNT; i++) {
 		u64 before = analysis->setting[i];
-		struct shown (*show)(u64) = i == SET_POOL_BYTES ? units_bytes : units_count;
+		struct shown (*show)(u64) =
+			i == SET_POOL_BYTES || i == SET_CHUNK_BYTES || i == SET_POOL_BYTES_MAX
+				? units_bytes
+				: units_count;
 
 		if (before == now[i] || before == UNKNOWN64 || now[i] == UNKNOWN64 ||
 		    i == SET_POOL_PAGES)
@@ -333,6 +342,7 @@ int analysis_put(void *ctx, const struct ev_header *ev)
 		analysis->timeline.open.start_us = ev->ts_us;
 	analysis->ended = ends;
 	analysis->events++;
+	conditions_put(&analysis->conditions, &analysis->names, analysis->setting, ev);
 	if (!event_is_page(ev)) {
 		analysis_take(analysis, ev);
 		names_put(&analysis->names, ev);
@@ -356,6 +366,7 @@ int analysis_put(void *ctx, const struct ev_header *ev)
 		analysis_coverage(analysis, 0, analysis->shed);
 		analysis->shed = 0;
 		drops_break(&analysis->drops);
+		conditions_break(&analysis->conditions);
 	}
 	return 0;
 }

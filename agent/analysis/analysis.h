@@ -2,6 +2,7 @@
 #ifndef ANALYSIS_ANALYSIS_H
 #define ANALYSIS_ANALYSIS_H
 
+#include "analysis/pool/conditions.h"
 #include "analysis/pool/drops.h"
 #include "analysis/pool/verdict.h"
 #include "analysis/whatif/model_runner.h"
@@ -33,6 +34,7 @@ struct analysis {
 	struct blame blame;
 	struct timeline timeline;
 	struct drops drops;
+	struct conditions conditions;
 	struct tracker stalls;
 	struct model_runner runner;
 

@@ -49,7 +49,10 @@ enum setting {
 	SET_NET_BUFFER_LENGTH = 9,
 	SET_NET_WRITE_TIMEOUT_S = 10,
 	SET_FLUSH_NEIGHBORS = 11,
-	SET_SOLID_STATE = 12, /* the data directory is on a disk that says it does not rotate */
+	SET_SOLID_STATE = 12,	 /* the data directory is on a disk that says it does not rotate */
+	SET_CHUNK_BYTES = 13,	 /* 0 where the pool has no chunks */
+	SET_POOL_BYTES_MAX = 14, /* unknown where the server has no such limit */
+	SET_HASH_INDEX = 15,
 	SET_COUNT,
 };
 
@@ -72,7 +75,20 @@ enum counter {
 	CTR_COUNT,
 };
 
+/* EV_COUNTERS also has what the kernel says of the server's memory, as of the last look. */
+enum memory_value {
+	MEM_AVAILABLE = 13, /* further bytes that it could have; up to a sixteenth too few */
+	MEM_SWAPPED = 14,   /* bytes */
+	MEM_MAJOR_FAULTS = 15,
+};
+
+#define MEMORY_LOOK_US 5000000ULL
+
+#define COUNTERS_F_CGROUP 0x01 /* MEM_AVAILABLE is what a cgroup's limit leaves, not the host */
+
 #define EV_VALUES_MAX 16
+
+_Static_assert(SET_COUNT <= EV_VALUES_MAX && (int)CTR_COUNT <= MEM_AVAILABLE, "values overlap");
 
 /*
  * EV_SETTINGS comes at each key and each change. EV_COUNTERS comes every 100 ms while pages come
@@ -151,6 +167,7 @@ enum space_kind {
 };
 
 #define SPACE_F_DROPPED 0x01
+#define SPACE_F_WHOLE	0x02 /* known to be all of its table, and no partition */
 
 /* Names a tablespace. It may follow the first page of that space; a later one renames it. */
 struct ev_space {

@@ -1,6 +1,7 @@
 /* Prints whatif's rows, curve, best change and stalls, as text or JSON. */
 #include <stdlib.h>
 
+#include "analysis/explain/pool.h"
 #include "util/units.h"
 #include "view/json.h"
 #include "view/print.h"
@@ -71,6 +72,25 @@ static void print_curve(const struct whatif *whatif, FILE *out)
 	}
 }
 
+static void print_resize(const struct whatif *whatif, u64 bytes, FILE *out)
+{
+	struct finding how = { 0 };
+
+	if (bytes < whatif->today.pool_bytes) {
+		print_wrapped(out, "",
+			      "It has a smaller pool, of %s; today's need not shrink for it.",
+			      units_bytes(bytes).s);
+		return;
+	}
+	explain_resize(&how, whatif->analysis, bytes);
+	for (size_t i = 0; i < how.sql.count; i++)
+		fprintf(out, "    %s\n", how.sql.items[i]);
+	for (size_t i = 0; i < how.advice.count; i++)
+		print_wrapped(out, "  > ", "%s", how.advice.items[i]);
+	lines_free(&how.sql);
+	lines_free(&how.advice);
+}
+
 static void print_best(const struct whatif *whatif, FILE *out)
 {
 	const struct whatif_row *best = whatif->best, *today = &whatif->today;
@@ -83,8 +103,6 @@ static void print_best(const struct whatif *whatif, FILE *out)
 	print_wrapped(out, "", "The best change reads %s pages where today's pool reads %s%s:",
 		      units_count(best->pages_read).s, units_count(today->pages_read).s,
 		      best->estimate ? " (an estimate)" : "");
-	if (best->pool_pages != today->pool_pages)
-		fprintf(out, "    SET GLOBAL innodb_buffer_pool_size = %llu;\n", best->pool_bytes);
 	if (best->old_blocks_pct != today->old_blocks_pct)
 		fprintf(out, "    SET GLOBAL innodb_old_blocks_pct = %llu;\n",
 			best->old_blocks_pct);
@@ -94,6 +112,8 @@ static void print_best(const struct whatif *whatif, FILE *out)
 	if (best->lru_scan_depth != today->lru_scan_depth)
 		fprintf(out, "    SET GLOBAL innodb_lru_scan_depth = %llu;\n",
 			best->lru_scan_depth);
+	if (best->pool_pages != today->pool_pages)
+		print_resize(whatif, best->pool_bytes, out);
 }
 
 static void print_basis(const struct whatif *whatif, FILE *out)

@@ -56,7 +56,8 @@ static struct finding *explain_cold(struct findings *findings, const struct drop
 	return finding;
 }
 
-static struct finding *explain_resized(struct findings *findings, const struct drop *drop)
+static struct finding *explain_resized(struct findings *findings, const struct analysis *analysis,
+				       const struct drop *drop)
 {
 	struct finding *finding =
 		finding_add(findings, "drop", drop_cause_names[DROP_POOL_RESIZED],
@@ -65,9 +66,8 @@ static struct finding *explain_resized(struct findings *findings, const struct d
 			    units_bytes(drop->setting[SET_POOL_BYTES]).s);
 
 	explain_rate(&finding->evidence, drop);
-	lines_add(&finding->advice, "If the memory can be had, undo the change.");
-	lines_add(&finding->sql, "SET GLOBAL innodb_buffer_pool_size = %llu;",
-		  drop->shrunk_from_bytes);
+	lines_add(&finding->advice, "The cure is to undo the change.");
+	explain_resize(finding, analysis, drop->shrunk_from_bytes);
 	return finding;
 }
 
@@ -105,7 +105,7 @@ static struct finding *explain_cause(struct findings *findings, struct analysis 
 	case DROP_COLD_POOL:
 		return explain_cold(findings, drop, verdict);
 	case DROP_POOL_RESIZED:
-		return explain_resized(findings, drop);
+		return explain_resized(findings, analysis, drop);
 	case DROP_WORKING_SET:
 		return explain_working_set(findings, analysis, drop);
 	default:
@@ -119,7 +119,8 @@ static void explain_steady(struct findings *findings, const struct analysis *ana
 	double rate = hit_rate(steady->reads, steady->requests);
 	struct finding *finding;
 
-	if (rate < 0 || steady->rereads < MAX(STEADY_READS, steady->reads / 3))
+	if (rate < 0 || steady->rereads < MAX(STEADY_READS, steady->reads / 3) ||
+	    conditions_explain_misses(analysis))
 		return;
 	if (rate <= 1 - STEADY_MISS)
 		finding = finding_add(
@@ -149,7 +150,8 @@ void explain_drops(struct findings *findings, struct analysis *analysis, u64 sin
 		if (drop->end_us < since_us)
 			continue;
 		verdict = drop_judge(drop, &analysis->names);
-		if (verdict.cause != DROP_NONE) {
+		if (verdict.cause != DROP_NONE &&
+		    !conditions_explain_drop(analysis, drop, verdict.cause)) {
 			finding = explain_cause(findings, analysis, drop, &verdict);
 			finding->start_us = verdict.start_us;
 			finding->end_us = verdict.end_us;

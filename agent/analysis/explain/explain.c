@@ -23,6 +23,7 @@ struct findings findings_make(struct analysis *analysis, u64 since_us)
 		explain_asked(&findings, analysis);
 	explain_stalls(&findings, analysis, since_us);
 	explain_drops(&findings, analysis, since_us);
+	explain_conditions(&findings, analysis, since_us);
 	if (findings.items)
 		qsort(findings.items, findings.count, sizeof(*findings.items), finding_compare);
 	return findings;

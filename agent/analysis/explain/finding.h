@@ -53,5 +53,6 @@ void explain_client(struct findings *findings, const struct analysis *analysis);
 void explain_asked(struct findings *findings, const struct analysis *analysis);
 void explain_stalls(struct findings *findings, struct analysis *analysis, u64 since_us);
 void explain_drops(struct findings *findings, struct analysis *analysis, u64 since_us);
+void explain_conditions(struct findings *findings, const struct analysis *analysis, u64 since_us);
 
 #endif

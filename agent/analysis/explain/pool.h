@@ -17,6 +17,17 @@ struct phrase phrase_moves(const struct drop *drop, u64 moves);
 void explain_size(struct finding *finding, const struct analysis *analysis,
 		  const struct pressure *pressure, const u64 *setting);
 
+/* How to give the pool at least @bytes and keep it so, or why that cannot be done. */
+void explain_resize(struct finding *finding, const struct analysis *analysis, u64 bytes);
+/* "the host" or "the server's cgroup", whichever leaves the server less memory. */
+const char *phrase_memory_limit(const struct paging *paging);
+
+/* conditions.c: whether a finding on a condition says better what is behind this drop. */
+bool conditions_explain_drop(const struct analysis *analysis, const struct drop *drop,
+			     enum drop_cause cause);
+/* The same for the misses of ordinary times. */
+bool conditions_explain_misses(const struct analysis *analysis);
+
 /* jobs.c: the finding on a drop that has a culprit. */
 struct finding *explain_job(struct findings *findings, struct analysis *analysis,
 			    const struct drop *drop, const struct drop_verdict *verdict);

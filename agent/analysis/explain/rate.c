@@ -9,7 +9,7 @@
 
 u64 per_second(u64 count, u64 us)
 {
-	return (u64)((double)count * 1e6 / (double)MAX(us, 1));
+	return (u64)MIN((double)count * 1e6 / (double)MAX(us, 1), 1e18);
 }
 
 struct phrase phrase_pages(const struct drop *drop, u64 pages)

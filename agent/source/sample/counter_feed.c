@@ -1,9 +1,10 @@
-/* The server's counters and settings, read from its memory. */
+/* The server's counters and settings, read from its memory, and how much memory it has. */
 #include <string.h>
 #include <sys/uio.h>
 
 #include "source/feed.h"
 #include "target/discover/host.h"
+#include "target/proc/memory.h"
 #include "util/clock.h"
 
 /* How soon the first read after a quiet time shows, and the pace of the counters from then on. */
@@ -28,6 +29,8 @@ struct counter_state {
 	struct glance glance;
 	u64 sampled_us, looked_us, busy_until_us;
 	bool solid_state;
+	struct memory memory;
+	u64 memory_us; /* of the last look at it */
 	/* Each instance's eviction clock, carried past 32 bits. */
 	u64 evictions[POOL_INSTANCES_MAX];
 };
@@ -94,6 +97,10 @@ static void counter_send(struct feed_host *host, struct counter_state *state, st
 {
 	if (counter_moved(&state->counters, &now))
 		state->busy_until_us = MAX(ts_us, state->looked_us) + SETTLE_US;
+	now.value[MEM_AVAILABLE] = state->memory.available;
+	now.value[MEM_SWAPPED] = state->memory.swapped;
+	now.value[MEM_MAJOR_FAULTS] = state->memory.major_faults;
+	now.h.flags = state->memory.by_cgroup ? COUNTERS_F_CGROUP : 0;
 	now.h.ts_us = ts_us;
 	state->sampled_us = MAX(ts_us, state->sampled_us);
 	state->counters = now;
@@ -140,12 +147,21 @@ static bool glance_differs(struct glance *glance, pid_t pid)
 	return true;
 }
 
+static void counter_look_at_memory(struct feed_host *host, struct counter_state *state, u64 now_us)
+{
+	memory_look(&state->memory, &host->target->process);
+	state->memory_us = now_us;
+}
+
 static int counter_open(struct feed_host *host, void *data)
 {
 	struct counter_state *state = data;
 
 	state->solid_state = host_is_solid_state(&host->target->process);
+	pool_find_optional_settings(host->target, &host->layout.pool);
 	glance_init(&state->glance, &host->layout.pool);
+	memory_init(&state->memory, "");
+	counter_look_at_memory(host, state, clock_now_us());
 	return 1;
 }
 
@@ -177,6 +193,8 @@ static void counter_tick(struct feed_host *host, void *data, u64 now_us)
 	if (!counter_crossed(host, state->looked_us, now_us, SAMPLE_US))
 		return;
 	state->looked_us = now_us;
+	if (now_us >= state->memory_us + MEMORY_LOOK_US)
+		counter_look_at_memory(host, state, now_us);
 	/* Readers end an interval at the first counters of each second. */
 	due = now_us <= state->busy_until_us ||
 	      counter_crossed(host, state->sampled_us, now_us, USEC_PER_SEC);
@@ -190,6 +208,7 @@ static void counter_tick(struct feed_host *host, void *data, u64 now_us)
 
 static void counter_finish(struct feed_host *host, void *data)
 {
+	counter_look_at_memory(host, data, clock_now_us());
 	counter_send(host, data, counter_read(host, data), clock_now_us());
 }
 

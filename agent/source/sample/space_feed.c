@@ -32,6 +32,13 @@ struct space_state {
 	u64 retry_us, retried_us;
 };
 
+/* A name's own # is spelt @0023 on disk, so one in a path marks a partition or a passing copy. */
+static bool file_is_whole_table(const struct datafile *file)
+{
+	return file && file->kind == SPACE_TABLE && strstr(file->path, ".ibd") &&
+	       !strchr(file->path, '#');
+}
+
 static void space_say(struct space_state *state, struct mention *mention,
 		      const struct datafile *file, bool dropped)
 {
@@ -54,7 +61,8 @@ static void space_say(struct space_state *state, struct mention *mention,
 	name = file && file->name[0] ? file->name : kinds[ev->kind];
 	ev->h = (struct ev_header){
 		.type = EV_SPACE,
-		.flags = dropped ? SPACE_F_DROPPED : 0,
+		.flags = (dropped ? SPACE_F_DROPPED : 0) |
+			 (file_is_whole_table(file) ? SPACE_F_WHOLE : 0),
 		.len = EV_ALIGN(sizeof(*ev) +
 				text_valid_utf8(name, strlen(name), ev->name, DATAFILE_NAME_MAX) +
 				1),

@@ -16,6 +16,7 @@
 /* Fields of /proc/PID/stat, counted as proc(5) counts them. */
 enum {
 	STAT_STATE = 3,
+	STAT_MAJOR_FAULTS = 12,
 	STAT_THREADS = 20,
 	STAT_START_TIME = 22,
 };
@@ -252,6 +253,15 @@ u64 process_socket(const struct process *process, u32 fd)
 	    strncmp(link, prefix, strlen(prefix)) != 0)
 		return 0;
 	return strtoull(link + strlen(prefix), NULL, 10);
+}
+
+u64 process_major_faults(const struct process *process)
+{
+	char stat[2048];
+
+	if (process_read_file(process, "stat", stat, sizeof(stat)) <= 0)
+		return UNKNOWN64;
+	return strtoull(stat_field(stat, STAT_MAJOR_FAULTS), NULL, 10);
 }
 
 u64 process_cpu_us(const struct process *process)

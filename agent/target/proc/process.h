@@ -48,5 +48,7 @@ void process_for_each(const struct process *process, const char *directory,
 u64 process_socket(const struct process *process, u32 fd);
 /* The CPU time of all its threads so far, or UNKNOWN64. */
 u64 process_cpu_us(const struct process *process);
+/* How often any of its threads has waited for a page of its memory to be read, or UNKNOWN64. */
+u64 process_major_faults(const struct process *process);
 
 #endif
