@@ -14,8 +14,9 @@ setup_file() {
 	unlogged "CREATE USER app@'%', app@localhost; GRANT ALL ON *.* TO app@'%', app@localhost;
 		CREATE DATABASE feed; CREATE TABLE feed.big LIKE big;
 		INSERT INTO feed.big SELECT * FROM big WHERE id > 190000 AND id % 30 = 0;
-		CREATE TABLE counted (id INT AUTO_INCREMENT PRIMARY KEY, pad TEXT);
-		INSERT INTO counted (pad) SELECT pad FROM hot LIMIT 6000; ANALYZE TABLE counted" >/dev/null
+		CREATE TABLE counted (id INT AUTO_INCREMENT PRIMARY KEY, pad TEXT) STATS_AUTO_RECALC = 0;
+		INSERT INTO counted (pad) SELECT pad FROM hot LIMIT 6000; ANALYZE TABLE counted;
+		ALTER TABLE counted STATS_AUTO_RECALC = 1" >/dev/null
 	"$SERVER" sql "$DIR" shop --delimiter=// -e "SET sql_log_bin = 0//
 		CREATE PROCEDURE nightly(base INT, note TEXT) BEGIN
 			DECLARE total INT;
@@ -56,7 +57,7 @@ runs_hold() {
 # Leaves table $1 out of the pool: it is written, and then a scan goes straight into the young region.
 evict() {
 	unlogged "FLUSH TABLES $1 FOR EXPORT; UNLOCK TABLES; SET GLOBAL innodb_old_blocks_time = 0;
-		SELECT SUM(n) FROM big WHERE id BETWEEN 1 AND 100000; SET GLOBAL innodb_old_blocks_time = DEFAULT" >/dev/null
+		SELECT n FROM big ORDER BY id LIMIT 100000; SET GLOBAL innodb_old_blocks_time = DEFAULT" >/dev/null
 }
 
 pages_read_since() {
@@ -183,6 +184,13 @@ has_applied() {
 		runs_hold 'read(.kind == 4) > 300' 'runs(.kind == 4)[] | .user == null'
 		last=210000
 	done
+	# Rows that are only added read nothing, so the applier must be caught at work.
+	sql "INSERT INTO feed.big SELECT id + 300000, n, 1, pad FROM big WHERE id <= 30000"
+	record_start "$CAP" --max-overhead 0.001
+	sql "START $replica"
+	await has_applied 330000
+	record_stop
+	runs_hold 'runs(.kind == 4) | map(.create) | add > 1000'
 }
 
 @test "purge goes by its name" {
