@@ -68,7 +68,9 @@ static void listing_visit(const struct listing *listing, u32 tid, u64 thd, u64 q
 	if (query && (!statement.ev.text[0] ||
 		      !thread_still_runs(process, listing->thd, thd, query, statement.ev.query_id)))
 		return;
-	if (!query && (statement.ev.kind != THREAD_APPLIER || statement.ev.text[0]))
+	/* MySQL's threads that only receive rows, or hand them out, have never drawn a query id. */
+	if (!query &&
+	    (statement.ev.kind != THREAD_APPLIER || statement.ev.text[0] || !statement.ev.query_id))
 		return;
 	/* A short statement would not outlast these reads, but its account does. */
 	thread_read_account(process, listing->thd, thd, &statement.asides.account);
