@@ -29,6 +29,7 @@ static void statement_free(void *value)
 	if (!statement)
 		return;
 	who_release(&statement->who);
+	free(statement->said.bytes);
 	free(statement->text);
 	free(statement);
 }
@@ -64,7 +65,8 @@ static struct statement *names_bind(struct names *names, u32 tid, u64 connection
 		free(statement->text);
 		*statement = (struct statement){ .text = mem_strdup(text),
 						 .writes = sql_verb(text) == SQL_WRITE,
-						 .who = statement->who };
+						 .who = statement->who,
+						 .said = statement->said };
 	}
 	if (!statement->serial || statement->query_id != query_id) {
 		names->serial += names->serial + 1 ? 1 : 2;
@@ -75,7 +77,8 @@ static struct statement *names_bind(struct names *names, u32 tid, u64 connection
 						 statement->text,
 						 statement->writes,
 						 .shape = statement->shape,
-						 .who = statement->who };
+						 .who = statement->who,
+						 .said = statement->said };
 	}
 	statement->map_key = key;
 	statement->key = names->key;
@@ -93,11 +96,17 @@ static void names_assign(struct names *names, const char **held, const char *tex
 
 static void names_take_statement(struct names *names, const struct ev_statement *ev)
 {
-	struct who *who =
-		&names_bind(names, ev->h.tid, ev->connection_id, ev->query_id, ev->kind, ev->text)
-			 ->who;
-	const char *parts[WHO_PARTS];
+	struct statement *statement =
+		names_bind(names, ev->h.tid, ev->connection_id, ev->query_id, ev->kind, ev->text);
+	size_t room = ev->h.len - sizeof(*ev);
+	size_t len = ev->who_at && ev->who_at < room ? room - ev->who_at : 0;
+	const char *bytes = ev->text + room - len, *parts[WHO_PARTS];
+	struct who *who = &statement->who;
 
+	if (len == statement->said.len && (!len || !memcmp(bytes, statement->said.bytes, len)))
+		return;
+	free(statement->said.bytes);
+	statement->said = (struct who_said){ memcpy(mem_zalloc(len + 1), bytes, len), len };
 	event_who(ev, parts);
 	names_assign(names, &who->user, parts[WHO_USER]);
 	names_assign(names, &who->schema, parts[WHO_SCHEMA]);

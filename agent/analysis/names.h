@@ -23,6 +23,12 @@ struct shape {
 /* Past this many, the lighter half are forgotten. Shape 0, of unknown text, takes their counts. */
 #define SHAPES_MAX 16384U
 
+/* A statement's who as its event had it. Most runs repeat the last, which one comparison tells. */
+struct who_said {
+	char *bytes;
+	size_t len;
+};
+
 /* One run of a statement, on however many threads. */
 struct statement {
 	u64 connection_id, query_id;
@@ -34,6 +40,7 @@ struct statement {
 	u64 map_key;
 	u32 key; /* the last key after which it was mentioned */
 	struct who who;
+	struct who_said said;
 };
 
 struct space {
