@@ -134,6 +134,17 @@ tell() {
 	await grep -q "done $mark" "$OUT/old.out"
 }
 
+has_applied() {
+	[[ $(sql "SELECT n FROM signal_row") == "$1" ]]
+}
+
+# Changes the last rows of the source's table one by one, and waits for the replica.
+replicate() {
+	ranges 'UPDATE feed.keyless SET touched = touched + 1 WHERE id = 89990 + FIRST' 5 1
+	sql "UPDATE feed.signal_row SET n = $1"
+	await has_applied "$1"
+}
+
 @test "batches: 500 ranges of the key are one job, dated from its start" {
 	warm
 	OLD_TIME=0 beside_workload ranges "$RANGE" 500 420
@@ -295,4 +306,27 @@ tell() {
 	report_holds '.findings == []'
 	AFTER=0 beside_workload mix table=big rows=90000
 	report_holds '[.drops[].cause] == ["working_set"]' '.drops[0].culprit == null'
+}
+
+@test "replication: the applier scans a table without a key, until it has one" {
+	local own=--log-slave-updates=0 start
+	start="CHANGE MASTER TO MASTER_HOST = '127.0.0.1', MASTER_PORT = $(<"$DIR/port"), MASTER_USER = 'root',
+		MASTER_USE_GTID = no, MASTER_SSL = 0; START SLAVE"
+	is_mysql && own='--log-replica-updates=0 --gtid-mode=OFF' start="CHANGE REPLICATION SOURCE TO SOURCE_HOST = '127.0.0.1',
+		SOURCE_PORT = $(<"$DIR/port"), SOURCE_USER = 'root', SOURCE_AUTO_POSITION = 0; START REPLICA"
+	sql 'CREATE TABLE keyless SELECT id, touched, pad FROM big WHERE id <= 90000; CREATE TABLE signal_row (n INT) SELECT 0 AS n;
+		CREATE DATABASE feed; CREATE TABLE feed.signal_row (n INT) SELECT 0 AS n;
+		CREATE TABLE feed.keyless SELECT * FROM keyless WHERE id > 89990'
+	# It is its own replica: what is written to the schema feed is applied to shop.
+	# shellcheck disable=SC2086 # options
+	lab_restart --log-bin=binlog --binlog-format=ROW --server-id=1 --replicate-same-server-id $own \
+		--replicate-rewrite-db='feed->shop' --sync-binlog=0
+	sql "$start"
+	scan
+	beside_workload replicate 1
+	culprit_is replication '.table == "shop.keyless"' '.pages_read > 10000'
+	report_says 'The replication applier' 'give it a primary key'
+	sql 'SET sql_log_bin = 0; ALTER TABLE keyless ADD PRIMARY KEY (id); ALTER TABLE feed.keyless ADD PRIMARY KEY (id)'
+	scan
+	(($(reads_of replicate 2) < READ / 10))
 }
