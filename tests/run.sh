@@ -17,9 +17,9 @@ export RUN PATH=$PATH:/usr/sbin:/sbin:${INNOSCOPE_CACHE:-/var/cache/innoscope}/b
 # Every server runs the first; the lanes then share what is to be run once.
 each_server=(stalls/ebpf stalls/preload holds/ebpf pool/ebpf reads/ebpf model/ebpf hosts/ebpf preload/ebpf faults/ebpf)
 declare -A once=(
-	[mariadb-10.11]='jobs/mariadb-10.11'
-	[mariadb-11.8]=$(echo {cli,top,always_on,run,install}/mariadb-10.11)
-	[mysql-9.7]='jobs/mysql-9.7'
+	[mariadb-10.11]=$(echo {jobs,who}/mariadb-10.11/ebpf {who,conditions}/mysql-9.7/ebpf)
+	[mariadb-11.8]=$(echo {cli,top,always_on,run,install,conditions}/mariadb-10.11/ebpf who/mariadb-11.8/preload)
+	[mysql-9.7]=jobs/mysql-9.7/ebpf
 )
 
 clean_up() {
@@ -95,8 +95,8 @@ lane() {
 		stage "${job%/*}/$KIND/${job#*/}" end_to_end "${job%/*}" "${job#*/}"
 	done
 	for job in ${once[$1]}; do
-		KIND=${job#*/}
-		stage "$job/ebpf" end_to_end "${job%/*}" ebpf
+		KIND=$(cut -d/ -f2 <<<"$job")
+		stage "$job" end_to_end "${job%%/*}" "${job##*/}"
 	done
 }
 

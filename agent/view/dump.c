@@ -22,6 +22,8 @@ static const struct {
 	{ EV_PAGE_ACCESS, ACCESS_F_NO_MOVE, "no_move" },
 	{ EV_STATEMENT, STATEMENT_F_TRUNCATED, "truncated" },
 	{ EV_SPACE, SPACE_F_DROPPED, "dropped" },
+	{ EV_SPACE, SPACE_F_WHOLE, "whole" },
+	{ EV_COUNTERS, COUNTERS_F_CGROUP, "by_cgroup" },
 	{ EV_SEND_WAIT, WAIT_F_FOUND, "found" },
 	{ EV_SEND_WAIT, WAIT_F_RESTATED, "restated" },
 	{ EV_LOST, LOST_F_DAMAGE, "damage" },

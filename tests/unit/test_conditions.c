@@ -259,6 +259,7 @@ TEST(a_table_that_is_swapped_in_starts_cold)
 		swap_in("shop.h`t", SPACE_F_WHOLE, new_first, 1500);
 		expect_only("cold_table");
 		expect_says("findings.0.verdict", "1,500");
+		expect_text("drops.0.cause", "cold_pool");
 		expect_near("findings.0.start_s", CALM_S, 0.1);
 		expect_text("findings.0.sql.0", "SELECT COUNT(*) FROM `shop`.`h``t` USE INDEX ();");
 	}

@@ -31,14 +31,17 @@ void conditions_put(struct conditions *conditions, struct names *names, const u6
 }
 
 void conditions_interval(struct conditions *conditions, const struct interval *interval,
-			 const struct drop_context *context, const struct drops *drops, u64 wall_us)
+			 const struct drop_context *context, struct drops *drops, u64 wall_us)
 {
 	const u64 *setting = context->setting;
+	u64 cold_reads;
 
 	taken_interval(&conditions->taken, interval, setting);
 	paging_interval(&conditions->paging, interval, setting);
-	renames_interval(&conditions->renames, interval,
-			 drops->seconds ? drops->reads / drops->seconds : 0);
+	cold_reads = renames_interval(&conditions->renames, interval,
+				      drops->seconds ? drops->reads / drops->seconds : 0);
+	if (drops->open && !drops->calm)
+		drops->open->cold_reads += cold_reads;
 	if (!drops->open &&
 	    !drop_is_cold(interval->lru_len, setting[SET_POOL_PAGES], context->uptime_us))
 		slide_interval(&conditions->history, interval, context->blame, wall_us);

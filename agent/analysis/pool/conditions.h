@@ -23,8 +23,7 @@ void conditions_put(struct conditions *conditions, struct names *names, const u6
 		    const struct ev_header *ev);
 /* After drops_interval. The interval began at @wall_us. */
 void conditions_interval(struct conditions *conditions, const struct interval *interval,
-			 const struct drop_context *context, const struct drops *drops,
-			 u64 wall_us);
+			 const struct drop_context *context, struct drops *drops, u64 wall_us);
 /* The recording has ended: only the hit rate's history carries over. */
 void conditions_break(struct conditions *conditions);
 

@@ -47,6 +47,7 @@ struct drop {
 	u64 lru_len, uptime_us;	 /* at its start */
 	u64 setting[SET_COUNT];
 	u64 shrunk_from_bytes; /* 0 unless the pool shrank */
+	u64 cold_reads;	       /* first reads of tables that were just swapped in */
 	u32 cover;
 	u32 one_in;   /* of the sample that its victims and moves were counted in */
 	bool sampled; /* some of its moves and evictions were not seen by probes */

@@ -175,14 +175,19 @@ static void cold_table_interval(struct cold_table *table, const struct interval 
 		table->worst_rate = rate;
 }
 
-void renames_interval(struct renames *renames, const struct interval *interval, double usual_reads)
+u64 renames_interval(struct renames *renames, const struct interval *interval, double usual_reads)
 {
+	u64 reads = 0;
+
 	renames->usual_reads = usual_reads;
 	for (size_t i = renames->count; i--;) {
 		struct cold_table *table = renames->items[i];
 
 		if (table->watched) {
+			u64 before = table->first;
+
 			cold_table_interval(table, interval);
+			reads += table->showed ? table->first - before : 0;
 			table->new_first = table->new_again = 0;
 			if (interval->end_us >
 			    table->spell.end_us + (table->first ? SPELL_CALM_US : UNREAD_US))
@@ -191,6 +196,7 @@ void renames_interval(struct renames *renames, const struct interval *interval, 
 		if (!table->watched && !cold_table_matters(table))
 			renames_forget(renames, i);
 	}
+	return reads;
 }
 
 void renames_break(struct renames *renames)

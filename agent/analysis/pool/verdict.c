@@ -132,6 +132,9 @@ struct drop_verdict drop_judge(const struct drop *drop, const struct names *name
 	if (drop->shrunk_from_bytes && drop->pressure.reads >= DROP_READS_MIN &&
 	    verdict.all.drop_reads <= drop->pressure.seen / 2) {
 		verdict.cause = DROP_POOL_RESIZED;
+	} else if (!verdict.harmful &&
+		   drop->cold_reads >= MAX(DROP_READS_MIN, (drop->pressure.reads + 1) / 2)) {
+		verdict.cause = DROP_COLD_POOL;
 	} else if (!jobs_answer(drop, &verdict)) {
 		verdict.cause = cause_without_job(drop);
 	} else if (is_first_load(drop, &verdict)) {

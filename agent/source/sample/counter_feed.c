@@ -158,7 +158,6 @@ static int counter_open(struct feed_host *host, void *data)
 	struct counter_state *state = data;
 
 	state->solid_state = host_is_solid_state(&host->target->process);
-	pool_find_optional_settings(host->target, &host->layout.pool);
 	glance_init(&state->glance, &host->layout.pool);
 	memory_init(&state->memory, "");
 	counter_look_at_memory(host, state, clock_now_us());

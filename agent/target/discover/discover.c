@@ -18,6 +18,9 @@ static void discover_settings(struct discovery *discovery)
 		[SET_READ_AHEAD_THRESHOLD] = "read_ahead_threshold",
 		[SET_RANDOM_READ_AHEAD] = "random_read_ahead",
 		[SET_FLUSH_NEIGHBORS] = "flush_neighbors",
+		[SET_CHUNK_BYTES] = "buffer_pool_chunk_size",
+		[SET_POOL_BYTES_MAX] = "buffer_pool_size_max",
+		[SET_HASH_INDEX] = "adaptive_hash_index",
 	};
 	struct variable *setting = discovery->layout->pool.setting;
 

@@ -47,19 +47,6 @@ void pool_read_instance(const struct target *target, const struct pool_layout *p
 	out->head = field_read(target, base, pool->head, sizeof(u64));
 }
 
-void pool_find_optional_settings(const struct target *target, struct pool_layout *pool)
-{
-	struct variables variables;
-
-	if (!pool->setting[SET_POOL_BYTES].address)
-		return;
-	variables_load(&variables, target);
-	pool->setting[SET_CHUNK_BYTES] = variables_innodb(&variables, "buffer_pool_chunk_size");
-	pool->setting[SET_POOL_BYTES_MAX] = variables_innodb(&variables, "buffer_pool_size_max");
-	pool->setting[SET_HASH_INDEX] = variables_innodb(&variables, "adaptive_hash_index");
-	variables_free(&variables);
-}
-
 void pool_read_settings(const struct target *target, const struct pool_layout *pool,
 			u64 setting[SET_COUNT])
 {

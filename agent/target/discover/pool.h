@@ -40,8 +40,6 @@ struct pool_page {
 	u64 previous, next;
 };
 
-/* Adds the settings that only some releases have, and that only advice needs. */
-void pool_find_optional_settings(const struct target *target, struct pool_layout *pool);
 /* Values that the layout lacks, or that cannot be read, are unknown. */
 void pool_read_instance(const struct target *target, const struct pool_layout *pool, u32 instance,
 			struct pool_instance *out);
