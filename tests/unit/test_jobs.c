@@ -66,7 +66,7 @@ TEST(small_ranges_in_order_are_batches_dated_from_the_first)
 {
 	job_runs(RANGE, (struct load){ .per_statement = 24 }, "batches");
 	expect_near("drops.0.start_s", CALM_S, 0.01);
-	expect_near("drops.0.culprit.runs", SCAN / 24, 2);
+	expect_near("drops.0.culprit.runs", SCAN / 24.0, 2);
 	expect_number("drops.0.culprit.pages_read", SCAN);
 	expect_text("drops.0.victim_statements.0.statement", "SELECT n FROM hot WHERE id = ?");
 	expect_number("drops.0.victim_statements.0.pages", VICTIMS);

@@ -20,7 +20,7 @@ static struct phrase phrase_job(const struct culprit *culprit)
 {
 	static const char *const works[] = { [BACKGROUND_OTHER] = "A background thread",
 					     [BACKGROUND_PARALLEL_READER] =
-						     "A parallel read (" PARALLEL_READER ")",
+						     ("A parallel read (" PARALLEL_READER ")"),
 					     [BACKGROUND_PURGE] = "Purge",
 					     [BACKGROUND_STATISTICS] = "The sampling of statistics",
 					     [BACKGROUND_POOL_LOAD] = "The pool's load" };

@@ -119,6 +119,12 @@ static bool is_first_load(const struct drop *drop, const struct drop_verdict *ve
 	       drop->pressure.filled >= job->drop_reads / 2;
 }
 
+static bool is_cold_table(const struct drop *drop, const struct drop_verdict *verdict)
+{
+	return !verdict->harmful &&
+	       drop->cold_reads >= MAX(DROP_READS_MIN, (drop->pressure.reads + 1) / 2);
+}
+
 struct drop_verdict drop_judge(const struct drop *drop, const struct names *names)
 {
 	struct drop_verdict verdict = { .start_us = drop->start_us, .end_us = drop->end_us };
@@ -132,13 +138,11 @@ struct drop_verdict drop_judge(const struct drop *drop, const struct names *name
 	if (drop->shrunk_from_bytes && drop->pressure.reads >= DROP_READS_MIN &&
 	    verdict.all.drop_reads <= drop->pressure.seen / 2) {
 		verdict.cause = DROP_POOL_RESIZED;
-	} else if (!verdict.harmful &&
-		   drop->cold_reads >= MAX(DROP_READS_MIN, (drop->pressure.reads + 1) / 2)) {
+	} else if (is_cold_table(drop, &verdict) ||
+		   (jobs_answer(drop, &verdict) && is_first_load(drop, &verdict))) {
 		verdict.cause = DROP_COLD_POOL;
 	} else if (!jobs_answer(drop, &verdict)) {
 		verdict.cause = cause_without_job(drop);
-	} else if (is_first_load(drop, &verdict)) {
-		verdict.cause = DROP_COLD_POOL;
 	} else {
 		verdict.cause = cause_with_job(drop, &verdict, names);
 		verdict.culprit = verdict.cause == DROP_NONE ? NULL : verdict.jobs;
