@@ -3,8 +3,9 @@ groups:
   - name: innoscope
     rules:
       - alert: MysqlSendStall
-        expr: innoscope_longest_stall_seconds > 30
-        for: 1m
+        # Together these must stay well under net_write_timeout, which ends a stall at 60 s.
+        expr: innoscope_longest_stall_seconds > 15
+        for: 15s
         labels: {severity: warning}
         annotations:
           summary: "A statement on {{ $labels.instance }} has been blocked on its client for {{ $value | humanizeDuration }}"

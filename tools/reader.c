@@ -3,7 +3,7 @@
  *
  *   reader socket=PATH sql=TEXT [pause=SECONDS] [rate=BYTES_PER_SECOND] [leave=SECONDS]
  *          [timeout=SECONDS] [before=SQL] [prepared=1] [store=1] [connections=N]
- *          [binlog=FILE] [work=MICROSECONDS_PER_ROW]
+ *          [binlog=FILE] [work=MICROSECONDS_PER_ROW] [ahead=QUERIES]
  *
  * It prints {"id": N} for each connection once the first row is there, and a summary at the end.
  * SIGUSR1 ends the pause.
@@ -79,6 +79,19 @@ static void stream_open(struct stream *stream, char **argv)
 	fflush(stdout);
 }
 
+/* Sends queries whose answers it will never read. */
+static void send_ahead(MYSQL *mysql, size_t count)
+{
+	static const char packet[] = { 5, 0, 0, 0, 3, 'D', 'O', ' ', '1' };
+	static char bytes[1 << 16];
+	size_t len = 0;
+
+	for (; count && len + sizeof(packet) <= sizeof(bytes); count--, len += sizeof(packet))
+		memcpy(bytes + len, packet, sizeof(packet));
+	if (len && write(mysql_get_socket(mysql), bytes, len) != (ssize_t)len)
+		die("cannot send ahead");
+}
+
 static void wake(int signal)
 {
 	(void)signal;
@@ -98,6 +111,7 @@ int main(int argc, char **argv)
 	signal(SIGPIPE, SIG_IGN);
 	for (int i = 0; i < count; i++)
 		stream_open(&streams[i], argv);
+	send_ahead(streams->mysql, (size_t)number(argv, "ahead", 0));
 	start = now();
 	sleep_until(start + number(argv, "pause", 0));
 	paused = now() - start;

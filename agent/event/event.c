@@ -80,6 +80,8 @@ static const struct event_type {
 		NUM(ev_socket, write_timeout_ms), NUM(ev_socket, sndbuf), NUM(ev_socket, queued),
 		NUM(ev_socket, unacked), NUM(ev_socket, retransmits), NUM(ev_socket, rtt_us),
 		NUM(ev_socket, peer_unread)),
+	[EV_SOCKET_TROUBLE] = TYPE("socket_trouble", ev_socket_trouble, NUM(ev_socket_trouble, socket),
+		NUM(ev_socket_trouble, unread), NUM(ev_socket_trouble, silent_ms)),
 	[EV_PEER] = TYPE("peer", ev_peer, NUM(ev_peer, socket), NUM(ev_peer, pid),
 		NUM(ev_peer, family), TEXT(ev_peer, program), TEXT(ev_peer, address)),
 	[EV_LOGIN] = TYPE("login", ev_login, NUM(ev_login, history_length)),

@@ -102,6 +102,16 @@ struct ev_socket {
 	u32 peer_unread; /* in a local peer's receive queue */
 };
 
+#define TROUBLE_F_UNANSWERED 0x01 /* resent or probed, and no answer came in good time */
+
+/* Follows an EV_SOCKET, if that socket is resending, probing or has input waiting. */
+struct ev_socket_trouble {
+	struct ev_header h;
+	u64 socket;
+	u32 unread;    /* bytes of the client's requests */
+	u32 silent_ms; /* since the last acknowledgement; unknown on a Unix socket */
+};
+
 /* Who is at the other end of a stalled socket. */
 struct ev_peer {
 	struct ev_header h;
@@ -117,6 +127,7 @@ EV_ASSERT_SIZE(ev_send_wait, 48);
 EV_ASSERT_SIZE(ev_send_resume, 40);
 EV_ASSERT_SIZE(ev_send_done, 48);
 EV_ASSERT_SIZE(ev_socket, 80);
+EV_ASSERT_SIZE(ev_socket_trouble, 32);
 EV_ASSERT_SIZE(ev_peer, 160);
 
 #endif

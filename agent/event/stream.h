@@ -42,6 +42,7 @@ enum ev_type {
 	EV_SEND_DONE = 50,
 	EV_SOCKET = 51,
 	EV_PEER = 52,
+	EV_SOCKET_TROUBLE = 53,
 	/* Answers to the optional login. */
 	EV_LOGIN = 64,
 	EV_PROCESS = 65,

@@ -211,6 +211,7 @@ static json_t *stall_json(const struct stall *stall, const struct stall_verdict 
 					     ? (u64)MIN(verdict->params.drain_rate, 1e18)
 					     : UNKNOWN64),
 			  "partial", stall->lossy, "holds", holding_json(&stall->holding)));
+	json_object_set_new(object, "detail", json_text(stall_detail_names[verdict->detail]));
 	who_json_add(object, &stall->who);
 	json_object_set_new(
 		object, "model",

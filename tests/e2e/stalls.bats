@@ -6,7 +6,7 @@ load common
 
 link_up() {
 	local near=$1 far=$2 net
-	for net in 1 2; do
+	for net in 1 2 3 4; do
 		$near ip link add "near$net" type veth peer name "far$net" netns "$FAR_PID"
 		$near ip address add "10.99.$net.1/24" dev "near$net"
 		$far ip address add "10.99.$net.2/24" dev "far$net"
@@ -17,6 +17,12 @@ link_up() {
 	$near tc qdisc add dev near1 root tbf rate 20mbit burst 32kbit latency 50ms
 	# A queue this short loses packets.
 	$near tc qdisc add dev near2 root tbf rate 20mbit burst 32kbit limit 9000
+	far_drops iifname far4 meta length gt 1300
+}
+
+far_drops() {
+	nsenter -n -t "$FAR_PID" nft "add table ip faults; add chain ip faults in { type filter hook input priority 0; };
+		add rule ip faults in $* drop"
 }
 
 in_own_network() {
@@ -83,19 +89,30 @@ setup_file() {
 	client slow_unix rate=1e6 sql='SELECT * FROM big LIMIT 5000'
 	IN=$far client throttled "$port" host=10.99.1.1 sql='SELECT * FROM hot'
 	IN=$far client lossy "$port" host=10.99.2.1 sql='SELECT * FROM hot LIMIT 4000' leave=8
+	IN=$far client gone "$port" host=10.99.3.1 rate=5e6 timeout=30 sql='SELECT n, pad FROM big'
+	# shellcheck disable=SC2086 # a command with arguments
+	helper $far "$RUN/bin/reader" socket="$DIR/sock" "$port" host=10.99.4.1 sql='SELECT touched, pad FROM hot' >/dev/null
+	client halts "$port" rate=2e6 timeout=3 sql='SELECT pad, n FROM big'
+	client ahead "$port" ahead=7000 pause=100 sql='SELECT pad, id FROM big'
 	helper dump_into_stopped_sink
 	helper work_on_each_row
 	sleep 1
+	far_drops iifname far3
 	sql "KILL $(id_of killed); KILL $(id_of killed_unix)"
 	for name in interrupted early killed killed_unix; do
 		kill -USR1 "$(<"$OUT/$name.pid")"
 	done
+	sleep 2
+	kill -STOP "$(<"$OUT/halts.pid")"
+	sleep 3.5
 	for name in interrupted early killed tcp unix tls compressed prepared timeout trickle slow slow_unix throttled lossy; do
 		await has_finished "$name"
 	done
 	sleep 0.3
 	record_stop
-	kill "$(<"$OUT/ongoing.pid")"
+	kill "$(<"$OUT/ongoing.pid")" "$(<"$OUT/ahead.pid")"
+	sql "SELECT CONCAT('KILL ', ID, ';') FROM information_schema.PROCESSLIST WHERE HOST RLIKE '^10.99.[34]'" |
+		"$SERVER" sql "$DIR"
 
 	record_start "$OUT/gzip"
 	dump 'id <= 70000' | gzip -9 >/dev/null
@@ -215,6 +232,27 @@ paused_and_drained() {
 
 @test "a fast client behind a lossy link" {
 	stall_holds lossy '.cause == "network"' '.retransmits > 0'
+}
+
+@test "a client that reads and then stops is judged by its last wait, and gets no timeout" {
+	stall_holds halts '.cause == "client_stopped"' '.ended == "timeout"' '.detail == null'
+	report_holds '.findings[] | select(.verdict | contains("SELECT pad, n FROM")) |
+		.sql == [] and (.evidence | any(test("read .*/s for .*, and then took nothing")))'
+}
+
+@test "a peer whose packets are all dropped is gone, and drains at no rate" {
+	stall_holds gone '.cause == "network"' '.detail == "peer_gone"' '.drain_bytes_per_s == null'
+	report_holds ".findings[] | select(.verdict | contains(\"no longer answers\")) | .sql == [\"KILL $(id_of gone);\"]"
+}
+
+@test "a path that drops large packets" {
+	report_holds '[.stalls[] | select(.peer | startswith("10.99.4.2:")) | .cause, .detail] == ["network", "mtu"]'
+}
+
+@test "a client that sends requests and reads no answer" {
+	stall_holds ahead '.detail == "both_writing"'
+	report_says '61.5 KiB of its further requests lie unread'
+	report_holds '[.stalls[].detail | values] | length == 3'
 }
 
 @test "the send formula, fitted to a stall, gives its blocked time back and says whether it times out" {

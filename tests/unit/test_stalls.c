@@ -59,6 +59,36 @@ TEST(a_steady_trickle_is_a_slow_client)
 	expect_null("stalls.0.timeout_left_ms");
 }
 
+TEST(the_wait_that_it_is_in_decides_and_not_its_life)
+{
+	struct connection *query = a_query();
+
+	query->write_timeout_s = 4;
+	sends_trickle(query, 2 * SENDS_TCP_WAKE_BYTES, 24);
+	query->peer.bytes_per_s = 0;
+	block_for(query, SEC(4));
+	sends_finish(query, SEND_TIMEOUT);
+	scene_end();
+	expect_text("stalls.0.cause", "client_stopped");
+	expect_says("findings.0.evidence", "and then took nothing for");
+	expect_says("findings.0.evidence", "may look the same");
+	expect_count("findings.0.sql", 0);
+}
+
+TEST(a_pause_is_a_pause_however_busy_the_host_is_afterwards)
+{
+	for (u64 megabytes = 20; megabytes <= 500; megabytes *= 5) {
+		struct connection *query = a_query();
+
+		block_for(query, SEC(2));
+		sends_resume(query, SEND_OK);
+		sends_trickle(query, megabytes * SENDS_TCP_WAKE_BYTES, 200);
+		sends_finish(query, SEND_OK);
+		scene_end();
+		expect_text("stalls.0.cause", "client_stopped");
+	}
+}
+
 TEST(the_share_of_the_window_tells_client_from_network)
 {
 	static const struct {
@@ -336,7 +366,9 @@ TEST(a_wait_whose_start_was_lost_is_found_at_the_key)
 	expect_number("stalls.0.blocked_ms", 5000);
 }
 
-RUN_TESTS(CASE(a_client_that_takes_nothing_has_stopped), CASE(a_steady_trickle_is_a_slow_client),
+RUN_TESTS(CASE(the_wait_that_it_is_in_decides_and_not_its_life),
+	  CASE(a_pause_is_a_pause_however_busy_the_host_is_afterwards),
+	  CASE(a_client_that_takes_nothing_has_stopped), CASE(a_steady_trickle_is_a_slow_client),
 	  CASE(the_share_of_the_window_tells_client_from_network),
 	  CASE(a_unix_socket_has_a_process_and_no_network),
 	  CASE(without_samples_the_cause_is_unknown), CASE(each_ending_has_its_name),

@@ -3,14 +3,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "analysis/explain/finding.h"
+#include "analysis/explain/remedies.h"
 #include "util/mem.h"
 #include "util/units.h"
 
 /* A judgement: like stalls no further apart than this read as one incident. */
 #define GROUP_GAP_US (60 * USEC_PER_SEC)
-/* A judgement: bytes that an ordinary client can hold in memory, whatever the server's size. */
-#define SMALL_RESULT (256ULL << 20)
 /* Enough to act on, and few enough to keep a finding on one screen. */
 #define WAITERS_SHOWN 5
 #define KILLS_SHOWN   10
@@ -73,8 +71,14 @@ static size_t host_length(const struct ev_peer *peer)
 						  : strlen(peer->address);
 }
 
-static const char *cause_words(enum stall_cause cause, bool several)
+static const char *cause_words(const struct stall_verdict *verdict, bool several)
 {
+	static const char *const details[STALL_DETAILS] = {
+		[DETAIL_PEER_GONE] = "because the peer no longer answers",
+		[DETAIL_MTU] = "because large packets seem not to reach the peer",
+		[DETAIL_BOTH_WRITING] =
+			"because the client sends requests without reading the answers",
+	};
 	static const char *const words[STALL_CAUSES][2] = {
 		{ "because its client stopped reading", "because their clients stopped reading" },
 		{ "because its client reads slowly", "because their clients read slowly" },
@@ -83,7 +87,7 @@ static const char *cause_words(enum stall_cause cause, bool several)
 		  "for a reason that their sockets do not show" },
 	};
 
-	return words[cause][several];
+	return verdict->detail ? details[verdict->detail] : words[verdict->cause][several];
 }
 
 static struct finding *explain_verdict(struct findings *findings, const struct group *group)
@@ -101,7 +105,7 @@ static struct finding *explain_verdict(struct findings *findings, const struct g
 			findings, "stall", cause, "%s %s blocked sending for %s %s%s.",
 			phrase_connection(stall->connection_id, stall->text, stall->kind).s,
 			stall->ending == ENDED_ONGOING ? "has been" : "was",
-			units_duration(verdict->blocked_us).s, cause_words(verdict->cause, false),
+			units_duration(verdict->blocked_us).s, cause_words(verdict, false),
 			endings[stall->ending]);
 	return finding_add(
 		findings, "stall", cause,
@@ -110,7 +114,54 @@ static struct finding *explain_verdict(struct findings *findings, const struct g
 		stall->peer.h.len ? (int)host_length(&stall->peer) : 15,
 		stall->peer.h.len ? stall->peer.address : "an unknown peer",
 		group->ended[ENDED_ONGOING] ? "have been" : "were",
-		units_duration(verdict->blocked_us).s, cause_words(verdict->cause, true));
+		units_duration(verdict->blocked_us).s, cause_words(verdict, true));
+}
+
+static void explain_stop(struct lines *evidence, const struct stall *stall,
+			 const struct stall_verdict *verdict)
+{
+	const struct progress *progress = &stall->progress;
+	u64 reading_us =
+		progress->still_since_us - MIN(progress->taken_from_us, progress->still_since_us);
+	u64 delivered = verdict->bytes - MIN(progress->last.queued, verdict->bytes);
+
+	if (verdict->still_us && reading_us >= USEC_PER_SEC && progress->taken)
+		lines_add(evidence, "The client read %s/s for %s, and then took nothing for %s.",
+			  units_bytes((u64)((double)progress->taken * 1e6 / (double)reading_us)).s,
+			  units_duration(reading_us).s, units_duration(verdict->still_us).s);
+	else
+		lines_add(evidence, "The client took nothing for %s.",
+			  units_duration(verdict->params.paused_us).s);
+	/* A window opens in steps, but surely once all that was delivered has been read. */
+	if (verdict->still_us && !stall->found && progress->last.family == SOCKET_TCP &&
+	    progress->last.peer_unread == UNKNOWN32)
+		lines_add(
+			evidence, "From here, a reader that is slower than %s/s may look the same.",
+			units_bytes((u64)((double)delivered * 1e6 / (double)verdict->still_us)).s);
+}
+
+static void explain_pace(struct lines *evidence, const struct stall *stall,
+			 const struct stall_verdict *verdict)
+{
+	const struct progress *progress = &stall->progress;
+
+	if (verdict->cause == CAUSE_NETWORK && verdict->detail)
+		lines_add(
+			evidence,
+			"The peer has acknowledged nothing for %s, though it was asked again and again; %s wait to reach it.",
+			units_duration(verdict->still_us).s, units_bytes(progress->last.queued).s);
+	else if (verdict->cause == CAUSE_CLIENT_STOPPED)
+		explain_stop(evidence, stall, verdict);
+	else if (verdict->params.drain_rate > 0)
+		lines_add(evidence, "The data drains at %s/s.",
+			  units_bytes((u64)verdict->params.drain_rate).s);
+	if (verdict->detail == DETAIL_MTU)
+		lines_add(
+			evidence,
+			"Its request arrived, but no full packet of the answer did. A host that went away just then would look the same.");
+	if (verdict->detail == DETAIL_BOTH_WRITING)
+		lines_add(evidence, "Meanwhile %s of its further requests lie unread.",
+			  units_bytes(progress->unread).s);
 }
 
 static void explain_socket(struct lines *evidence, const struct stall *stall,
@@ -132,16 +183,11 @@ static void explain_socket(struct lines *evidence, const struct stall *stall,
 			"The client's receive window was the limit for %s of the socket's busy time (retransmissions: %s; round trip: %s).",
 			units_percent(verdict->window_share).s, units_count(verdict->retransmits).s,
 			units_duration(last->rtt_us).s);
-	if (verdict->cause == CAUSE_CLIENT_STOPPED)
-		lines_add(evidence, "The client took nothing for %s.",
-			  units_duration(verdict->params.paused_us).s);
-	else if (verdict->params.drain_rate > 0)
-		lines_add(evidence, "The data drains at %s/s.",
-			  units_bytes((u64)verdict->params.drain_rate).s);
+	explain_pace(evidence, stall, verdict);
 	if (verdict->modelled)
 		lines_add(
 			evidence,
-			"The send model predicts %s blocked. Of the result, the server's host never held more than %s.",
+			"The send formula, fitted to this stall, gives %s blocked. Of the result, the server's host never held more than %s.",
 			units_duration(verdict->prediction.blocked_us).s,
 			units_bytes(verdict->prediction.held_bytes).s);
 	if (stall->lossy)
@@ -174,11 +220,7 @@ static void explain_timeout(struct finding *finding, const struct stall *stall,
 		"The client %s cut off although it is still reading: the server wakes only once %s have drained, so a reader needs %s/s.",
 		stall->ending == ENDED_TIMEOUT ? "was" : "will be", units_bytes(wake).s,
 		units_bytes((u64)verdict->prediction.slowest_rate).s);
-	lines_add(
-		&finding->advice,
-		"At this pace the client needs a longer timeout, set in its own session before the statement.");
-	lines_add(&finding->sql, "SET SESSION net_write_timeout = %llu;",
-		  (u64)(2 * (double)wake / verdict->params.drain_rate) + 1);
+	advise_timeout(finding, stall, (double)wake / verdict->params.drain_rate);
 }
 
 static void explain_holding(struct lines *evidence, const struct stall *stall)
@@ -212,46 +254,6 @@ static void explain_holding(struct lines *evidence, const struct stall *stall)
 			"Its transaction, %u s old, holds back purge: the undo history grew from %s to %s.",
 			holding->transaction_seconds, units_count(holding->first_history).s,
 			units_count(holding->last_history).s);
-}
-
-static void explain_remedy(struct finding *finding, const struct stall *stall,
-			   const struct stall_verdict *verdict)
-{
-	struct send_params larger = verdict->params;
-
-	larger.net_buffer = NET_BUFFER_MAX;
-	if (verdict->cause == CAUSE_NETWORK)
-		lines_add(
-			&finding->advice,
-			"Look at the link to the client, or send less: fewer columns, or the compressed protocol.");
-	else if (stall->kind == THREAD_BINLOG_DUMP)
-		lines_add(
-			&finding->advice,
-			"Look at the replica or other consumer: it does not keep up with the binlog.");
-	else if (verdict->cause == CAUSE_UNKNOWN)
-		lines_add(&finding->advice,
-			  "Watch it for longer, so that its socket can be sampled.");
-	else if (strstr(stall->text, "SQL_NO_CACHE */"))
-		lines_add(
-			&finding->advice,
-			"This looks like a dump: write it to a local file, and compress or copy that afterwards.");
-	else if (stall->ending == ENDED_DRAINED && !stall->found && verdict->bytes <= SMALL_RESULT)
-		lines_add(
-			&finding->advice,
-			"The result is only %s: let the client buffer it (mysql_store_result, no --quick) before it works on the rows.",
-			units_bytes(verdict->bytes).s);
-	else
-		lines_add(
-			&finding->advice,
-			"Keep the client reading: move its slow work out of the fetch loop, or fetch in ranges of the key.");
-	if (verdict->modelled && stall->ending == ENDED_DRAINED &&
-	    2 * send_predict(&larger).holding_us < verdict->prediction.holding_us) {
-		lines_add(
-			&finding->advice,
-			"By the model, the largest net buffer would cut the time blocked with locks held to %s, for new connections.",
-			units_duration(send_predict(&larger).holding_us).s);
-		lines_add(&finding->sql, "SET GLOBAL net_buffer_length = %u;", NET_BUFFER_MAX);
-	}
 }
 
 static void explain_kill(struct finding *finding, const struct group *group)
@@ -305,7 +307,7 @@ static void explain_group(struct findings *findings, const struct group *group)
 		explain_timeout(finding, group->cut->stall, &group->cut->verdict);
 	}
 	explain_holding(&finding->evidence, stall);
-	explain_remedy(finding, stall, &group->worst->verdict);
+	advise_stall(finding, stall, &group->worst->verdict);
 }
 
 static void group_join(struct group *group, const struct judged_stall *member, u64 now_us)
@@ -344,7 +346,8 @@ void explain_stalls(struct findings *findings, struct analysis *analysis, u64 si
 
 	for (size_t i = 0; i < count; i++) {
 		const struct stall *stall = list[i].stall;
-		char *key = mem_printf("%d %d %.*s %s", list[i].verdict.cause, stall->kind,
+		char *key = mem_printf("%d %d %d %.*s %s", list[i].verdict.cause,
+				       list[i].verdict.detail, stall->kind,
 				       (int)host_length(&stall->peer), stall->peer.address,
 				       stall->text);
 

@@ -27,9 +27,20 @@
 /* Of TCP's busy time, limited by the client's window. Between the two, neither is blamed. */
 #define CLIENT_SHARE  0.5
 #define NETWORK_SHARE 0.25
+/* On a busy host the burst after a pause is slower, but still a small part of the pause. */
+#define BURST_SHARE 4
+/* A client that reads this fast when it does read is held back by its pauses alone. */
+#define BRISK_BYTES_SEC 10e6
+/* A lossy link seldom loses the two resendings that fit in this time. */
+#define SILENT_US USEC_PER_SEC
+/* The kernel counts silence in jiffies, and the sample is stamped before it is taken. */
+#define SILENCE_SLACK_US (100 * USEC_PER_MSEC)
+/* The least that any IPv6 path, and nearly any other, carries in one packet. */
+#define SMALL_PACKET 1280
 
 const char *const stall_cause_names[STALL_CAUSES] = { "client_stopped", "client_slow", "network",
 						      "unknown" };
+const char *const stall_detail_names[STALL_DETAILS] = { NULL, "peer_gone", "mtu", "both_writing" };
 const char *const stall_ending_names[STALL_ENDINGS] = { "drained", "timeout", "killed", "closed",
 							"ongoing" };
 
@@ -42,6 +53,7 @@ void stall_wait(struct stall *stall, const struct ev_send_wait *ev)
 	stall->wait_earlier_us = stall->waits ? 0 : stall->earlier_us;
 	stall->waits++;
 	stall->bytes = MAX(stall->bytes, ev->bytes_sent);
+	stall->progress.wait_gap_us = 0;
 	stall->progress.taken_before_wait = stall->progress.taken;
 	if (ev->queued == UNKNOWN32)
 		return;
@@ -82,6 +94,9 @@ void stall_resume(struct stall *stall, const struct ev_send_resume *ev)
 		still_us = progress->gap_us;
 	else
 		progress->longest_gap_us = MAX(progress->longest_gap_us, progress->gap_us);
+	if (progress->wait_gap_us >= REPEATED_PAUSE_US &&
+	    ev->h.ts_us - progress->wait_gap_end_us <= progress->wait_gap_us / BURST_SHARE)
+		still_us = MAX(still_us, progress->wait_gap_us);
 	progress->gap_us = 0;
 	progress_pause(progress, still_us);
 	progress->still_since_us = ev->h.ts_us;
@@ -130,6 +145,45 @@ void stall_sample(struct stall *stall, const struct ev_socket *ev)
 	progress->longest_gap_us = MAX(progress->longest_gap_us, progress->gap_us);
 	progress->gap_us = stall->waiting ? ev->h.ts_us - progress->still_since_us : 0;
 	progress->gap_end_us = progress->still_since_us = ev->h.ts_us;
+	if (progress->gap_us > progress->wait_gap_us) {
+		progress->wait_gap_us = progress->gap_us;
+		progress->wait_gap_end_us = ev->h.ts_us;
+	}
+}
+
+void stall_trouble(struct stall *stall, const struct ev_socket_trouble *ev)
+{
+	struct progress *progress = &stall->progress;
+	u64 since_us = ev->h.ts_us - MIN(ev->silent_ms * USEC_PER_MSEC, ev->h.ts_us);
+
+	/* Just after each resending an answer may still come, so what was seen before it stands. */
+	if (since_us > progress->silent_since_us + SILENCE_SLACK_US)
+		progress->unanswered = false;
+	progress->unanswered |= ev->h.flags & TROUBLE_F_UNANSWERED;
+	progress->silent_since_us = since_us;
+	progress->trouble_us = ev->h.ts_us;
+	progress->unread = ev->unread;
+}
+
+/* Whether it is in a wait, or was cut off in one. */
+static bool stall_is_stuck(const struct stall *stall)
+{
+	return stall->waiting || (stall->ending != ENDED_ONGOING && stall->ending != ENDED_DRAINED);
+}
+
+static enum stall_detail stall_detail(const struct stall *stall)
+{
+	const struct progress *progress = &stall->progress;
+	const struct ev_socket *last = &progress->last;
+
+	if (!stall_is_stuck(stall) || !progress->samples || progress->trouble_us < last->h.ts_us)
+		return DETAIL_NONE;
+	if (!progress->unanswered || progress->trouble_us - progress->silent_since_us < SILENT_US)
+		return progress->unread >= BACKED_UP ? DETAIL_BOTH_WRITING : DETAIL_NONE;
+	/* The request came through, and not one full packet of its answer. */
+	if (!stall->found && stall->waits == 1 && stall->bytes < (u64)last->queued + SMALL_PACKET)
+		return DETAIL_MTU;
+	return DETAIL_PEER_GONE;
 }
 
 /* The stillness that it is in, or was cut off in, if the client's habits do not explain it. */
@@ -139,7 +193,7 @@ static u64 stall_open_pause(const struct stall *stall, u64 end_us)
 	u64 still_us = end_us - MIN(progress->still_since_us, end_us);
 	u64 habit_us = MAX(progress->longest_gap_us, progress->gap_us);
 
-	if (!stall->waiting && (stall->ending == ENDED_ONGOING || stall->ending == ENDED_DRAINED))
+	if (!stall_is_stuck(stall))
 		return 0;
 	return still_us >= PAUSE_US && still_us > UNUSUAL_GAPS * habit_us ? still_us : 0;
 }
@@ -162,26 +216,34 @@ static void stall_weigh_socket(const struct progress *progress, struct stall_ver
 			    1);
 }
 
+static double per_second(u64 bytes, u64 us)
+{
+	return (double)bytes * 1e6 / (double)MAX(us, 1);
+}
+
 static enum stall_cause stall_cause(const struct stall *stall, const struct stall_verdict *verdict)
 {
 	const struct progress *progress = &stall->progress;
 	u64 watched_us = verdict->blocked_us - MIN(stall->earlier_us, verdict->blocked_us);
+	u64 paused_us = verdict->params.paused_us;
 	bool mostly_backed_up = progress->backed_up > progress->samples / 4 * 3;
 	bool network = verdict->window_share >= 0 && verdict->window_share <= NETWORK_SHARE;
 	bool client = progress->last.family == SOCKET_UNIX ||
 		      verdict->window_share >= CLIENT_SHARE || mostly_backed_up;
 
+	if (verdict->detail == DETAIL_PEER_GONE || verdict->detail == DETAIL_MTU)
+		return CAUSE_NETWORK;
 	if (!progress->samples || watched_us < WATCHED_US_MIN)
 		return CAUSE_UNKNOWN;
 	if (!client)
 		return network ? CAUSE_NETWORK : CAUSE_UNKNOWN;
-	return 2 * verdict->params.paused_us >= watched_us ? CAUSE_CLIENT_STOPPED
-							   : CAUSE_CLIENT_SLOW;
-}
-
-static double per_second(u64 bytes, u64 us)
-{
-	return (double)bytes * 1e6 / (double)MAX(us, 1);
+	if (verdict->still_us >= REPEATED_PAUSE_US || 2 * paused_us >= watched_us)
+		return CAUSE_CLIENT_STOPPED;
+	if (paused_us >= REPEATED_PAUSE_US && !stall_is_stuck(stall) &&
+	    per_second(stall->bytes - stall->first_bytes, watched_us - paused_us) >=
+		    BRISK_BYTES_SEC)
+		return CAUSE_CLIENT_STOPPED;
+	return CAUSE_CLIENT_SLOW;
 }
 
 /* What went into buffers that the kernel enlarged did not have to wait for the client. */
@@ -267,8 +329,16 @@ struct stall_verdict stall_judge(const struct stall *stall, u64 now_us)
 		MAX(progress->paused_us, progress->longest_pause_us) + open_pause_us;
 	verdict.params.longest_pause_us = MAX(progress->longest_pause_us, open_pause_us);
 	stall_weigh_socket(progress, &verdict);
+	verdict.still_us = open_pause_us;
+	verdict.detail = stall_detail(stall);
 	verdict.cause = stall_cause(stall, &verdict);
-	stall_model(stall, end_us, &verdict);
+	if (verdict.cause == CAUSE_NETWORK && verdict.detail == DETAIL_BOTH_WRITING)
+		verdict.detail = DETAIL_NONE;
+	/* Where nothing gets through there is no rate, and nothing to model. */
+	if (verdict.cause == CAUSE_NETWORK && verdict.detail)
+		verdict.still_us = progress->trouble_us - progress->silent_since_us;
+	else
+		stall_model(stall, end_us, &verdict);
 	return verdict;
 }
 

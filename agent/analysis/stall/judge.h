@@ -14,6 +14,14 @@ enum stall_cause {
 	STALL_CAUSES,
 };
 
+enum stall_detail {
+	DETAIL_NONE,
+	DETAIL_PEER_GONE,
+	DETAIL_MTU,
+	DETAIL_BOTH_WRITING,
+	STALL_DETAILS,
+};
+
 /* The first four are enum send_outcome. */
 enum stall_ending {
 	ENDED_DRAINED,
@@ -25,6 +33,7 @@ enum stall_ending {
 };
 
 extern const char *const stall_cause_names[STALL_CAUSES];
+extern const char *const stall_detail_names[STALL_DETAILS];
 extern const char *const stall_ending_names[STALL_ENDINGS];
 
 struct waiter {
@@ -59,6 +68,11 @@ struct progress {
 	u64 gap_us, gap_end_us; /* the last stillness that a small read ended */
 	u64 longest_gap_us;
 	u64 paused_us, longest_pause_us; /* stillness that ended with the socket draining at once */
+	u64 wait_gap_us, wait_gap_end_us; /* the longest stillness of this wait */
+	/* As of the last sample: its time; silence since when; requests that lie unread. */
+	u64 trouble_us, silent_since_us;
+	bool unanswered; /* something that was resent in that silence */
+	u32 unread;
 };
 
 struct stall {
@@ -89,6 +103,8 @@ struct stall {
 struct stall_verdict {
 	bool is_stall; /* a fast client also makes the server wait now and then */
 	enum stall_cause cause;
+	enum stall_detail detail;
+	u64 still_us; /* the pause that it is in or was cut off in, or the silence; else 0 */
 	u64 blocked_us, longest_us;
 	u64 waiting_us; /* the open wait so far */
 	u64 left_us;	/* until its timeout; unknown if it is not waiting */
@@ -104,6 +120,7 @@ struct stall_verdict {
 void stall_wait(struct stall *stall, const struct ev_send_wait *ev);
 void stall_resume(struct stall *stall, const struct ev_send_resume *ev);
 void stall_sample(struct stall *stall, const struct ev_socket *ev);
+void stall_trouble(struct stall *stall, const struct ev_socket_trouble *ev);
 /* The verdict at @now_us of the stream's time, which does not matter once the stall has ended. */
 struct stall_verdict stall_judge(const struct stall *stall, u64 now_us);
 /* Frees @stall itself too. */

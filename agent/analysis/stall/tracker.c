@@ -245,6 +245,11 @@ void tracker_put(struct tracker *tracker, const struct ev_header *ev)
 		if (stall)
 			stall_sample(stall, (const void *)ev);
 		break;
+	case EV_SOCKET_TROUBLE:
+		stall = map_get(&tracker->open, ((const struct ev_socket_trouble *)ev)->socket);
+		if (stall)
+			stall_trouble(stall, (const void *)ev);
+		break;
 	case EV_PEER:
 		stall = map_get(&tracker->open, ((const struct ev_peer *)ev)->socket);
 		if (stall)

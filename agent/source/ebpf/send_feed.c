@@ -130,6 +130,8 @@ static void send_look_at_wait(struct feed_host *host, struct sender *sender, u64
 	}
 	if (!moved_on && (view.activity == ACTIVITY_RUNNING || view.activity == ACTIVITY_UNKNOWN))
 		return;
+	/* On a busy host the tick began long before this look, and before the timeout too. */
+	now_us = clock_now_us();
 	if (!sender->away_us)
 		sender->away_us = now_us;
 	/* If a send ended the wait, the ring has said so by the next look. */

@@ -118,9 +118,11 @@ static void wait_sample(struct feed_host *host, struct wait_state *state, struct
 		wait_abandon(host, sender, now_us);
 		return;
 	}
-	view.state.h.ts_us = now_us;
+	view.state.h.ts_us = view.trouble.h.ts_us = now_us;
 	view.state.write_timeout_ms = sender->timeout_ms;
 	feed_emit(host, &view.state.h);
+	if (view.troubled)
+		feed_emit(host, &view.trouble.h);
 	if (!found || sender->peer_said)
 		return;
 	if (!sender->peer.h.len)

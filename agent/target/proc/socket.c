@@ -15,6 +15,10 @@
 /* Listing every TCP socket of a busy host is dear. The gap is a choice: at most 20 lists a second.
  */
 #define LIST_GAP_US (50 * USEC_PER_MSEC)
+/* A living peer may ignore a probe of its window, since it answers only two a second. */
+#define PROBES_UNANSWERED 3
+/* Beyond two round trips, an answer may be delayed by this much. */
+#define ANSWER_MS 50
 /* A bit each for the kernel's TCP_ESTABLISHED and TCP_CLOSE_WAIT. */
 #define OPEN_STATES (1 << 1 | 1 << 8)
 
@@ -73,6 +77,8 @@ static bool unix_look(const struct socket_diag *diag, u64 inode, struct socket_v
 	view->state.family = SOCKET_UNIX;
 	view->state.sndbuf = reply.attribute[UNIX_DIAG_MEMINFO].words[SK_MEMINFO_SNDBUF];
 	view->state.queued = reply.attribute[UNIX_DIAG_RQLEN].words[1];
+	view->trouble.unread = reply.attribute[UNIX_DIAG_RQLEN].words[0];
+	view->troubled = view->trouble.unread;
 	view->peer_inode = reply.attribute[UNIX_DIAG_PEER].words[0];
 	snprintf(view->address, sizeof(view->address), "unix:%.106s",
 		 reply.attribute[UNIX_DIAG_NAME].text);
@@ -128,6 +134,19 @@ static void tcp_look_at_peer(const struct socket_diag *diag, const struct inet_d
 	}
 }
 
+static void tcp_look_for_trouble(const struct tcp_info *info, u32 unread, struct socket_view *view)
+{
+	bool resent_in_vain = info->tcpi_retransmits >= 2 &&
+			      info->tcpi_last_ack_recv > info->tcpi_last_data_sent + ANSWER_MS &&
+			      info->tcpi_last_data_sent > 2 * info->tcpi_rtt / 1000 + ANSWER_MS;
+
+	view->troubled = unread || info->tcpi_retransmits || info->tcpi_probes;
+	view->trouble.unread = unread;
+	view->trouble.silent_ms = info->tcpi_last_ack_recv;
+	if (resent_in_vain || info->tcpi_probes >= PROBES_UNANSWERED)
+		view->trouble.h.flags = TROUBLE_F_UNANSWERED;
+}
+
 static bool tcp_look(const struct socket_diag *diag, u64 inode, struct socket_view *view)
 {
 	const struct inet_diag_msg *known = map_get(&diag->addresses, inode);
@@ -155,6 +174,7 @@ static bool tcp_look(const struct socket_diag *diag, u64 inode, struct socket_vi
 	view->state.unacked = reply.inet.idiag_wqueue - info->tcpi_notsent_bytes;
 	view->state.retransmits = info->tcpi_total_retrans;
 	view->state.rtt_us = info->tcpi_rtt;
+	tcp_look_for_trouble(info, reply.inet.idiag_rqueue, view);
 	tcp_name_peer(known, view);
 	tcp_look_at_peer(diag, &request, view);
 	return true;
@@ -166,6 +186,8 @@ bool socket_look(struct socket_diag *diag, u64 inode, struct socket_view *view)
 	memset(&view->state, 0xff, sizeof(view->state));
 	view->state.h = EV_HEADER(EV_SOCKET, ev_socket);
 	view->state.socket = inode;
+	view->trouble = (struct ev_socket_trouble){ EV_HEADER(EV_SOCKET_TROUBLE, ev_socket_trouble),
+						    inode, 0, UNKNOWN32 };
 	if (tcp_look(diag, inode, view) || unix_look(diag, inode, view))
 		return true;
 	if (clock_now_us() - diag->listed_us < LIST_GAP_US)

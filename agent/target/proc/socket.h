@@ -15,6 +15,8 @@ struct socket_diag {
 
 struct socket_view {
 	struct ev_socket state;
+	struct ev_socket_trouble trouble;
+	bool troubled;
 	u64 peer_inode; /* 0 unless the other end is on this host */
 	char address[sizeof(((struct ev_peer *)0)->address)];
 };
