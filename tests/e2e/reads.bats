@@ -112,10 +112,11 @@ under_the_library() {
 	workload_is_seen
 	evict_all
 	watch
-	# Both wait for one moment, so that they run side by side.
+	# Both wait for one moment, so that they run side by side. One that began just where the other
+	# had ended could not be told from it.
 	start="DO SLEEP(GREATEST(0, $EPOCHREALTIME + 0.5 - UNIX_TIMESTAMP(NOW(6))))"
 	session short "$start; SELECT SUM(LENGTH(pad)) FROM big FORCE INDEX (PRIMARY) WHERE id <= 45000"
-	session long "$start; SELECT SUM(LENGTH(pad)) FROM big FORCE INDEX (PRIMARY) WHERE id > 45000 AND id <= 135000"
+	session long "$start; SELECT SUM(LENGTH(pad)) FROM big FORCE INDEX (PRIMARY) WHERE id > 60000 AND id <= 150000"
 	has_answered short
 	has_answered long
 	all_seen ".by[\"$(id_of short)\"] + .by[\"$(id_of long)\"] >= 0.99 * .read[0]" \

@@ -74,6 +74,24 @@ TEST(small_ranges_in_order_are_batches_dated_from_the_first)
 	expect_silent("findings.0.advice", "index");
 }
 
+TEST(a_job_whose_reads_were_taken_for_the_usual_still_answers_for_its_victims)
+{
+	struct shop shop = shop_new(FLAVOR_MYSQL);
+
+	/* So many that the first second is nothing against the server's life. */
+	shop.stream->requests_per_s = 10ULL * HITS;
+	stream_start(shop.stream);
+	shop.app = stream_connect(shop.stream, 10, "SELECT n FROM hot WHERE id = ?");
+	shop.scanner = stream_connect(shop.stream, 11, RANGE);
+	LOAD(shop.scanner, shop.big, 4000, SEC(5), .then = PAGE_MADE_YOUNG, .per_statement = 100);
+	LOAD(shop.scanner, shop.big, 800, SEC(1), .evicts = shop.hot, .then = PAGE_MADE_YOUNG,
+	     .per_statement = 100);
+	shop_reread(&shop, 800);
+	shop_close(&shop);
+	expect_text("drops.0.cause", "scan_pollution");
+	expect_number("drops.0.victims.0.pages", 800);
+}
+
 TEST(only_a_scan_that_picks_its_rows_is_told_to_get_an_index)
 {
 	static const char *const all_rows[][2] = {
@@ -193,7 +211,8 @@ TEST(a_million_shapes_leave_room_for_the_heavy_one)
 	expect_number("pool.statements.1.pages_read", 20000);
 }
 
-RUN_TESTS(CASE(lists_of_any_length_fold_to_one_text),
+RUN_TESTS(CASE(a_job_whose_reads_were_taken_for_the_usual_still_answers_for_its_victims),
+	  CASE(lists_of_any_length_fold_to_one_text),
 	  CASE(small_ranges_in_order_are_batches_dated_from_the_first),
 	  CASE(only_a_scan_that_picks_its_rows_is_told_to_get_an_index),
 	  CASE(created_pages_are_the_way_in_and_no_setting_is_offered),

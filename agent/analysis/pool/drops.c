@@ -214,12 +214,14 @@ static bool drops_is_by_jobs(const struct drops *drops, const struct interval *i
 	}
 	if (pages < blame_large_pages(blame->pool_pages))
 		return false;
-	if (!drops->open && drops->seconds &&
+	/* Harm is harm, even by a job whose own reads have become the usual. */
+	if (victims >= MAX(MAX(DROP_INTERVAL_READS_MIN, reads / 2),
+			   DROP_SAMPLES_MIN / 2 * blame->mirror.one_in))
+		return true;
+	if (!drops->open && drops->seconds >= CALM_INTERVALS &&
 	    (double)reads < JOB_FACTOR * seconds * drops->reads / drops->seconds)
 		return false;
-	return own >= MAX(DROP_INTERVAL_READS_MIN, reads / 4) ||
-	       victims >= MAX(MAX(DROP_INTERVAL_READS_MIN, reads / 2),
-			      DROP_SAMPLES_MIN / 2 * blame->mirror.one_in);
+	return own >= MAX(DROP_INTERVAL_READS_MIN, reads / 4);
 }
 
 void drops_interval(struct drops *drops, const struct interval *interval,
