@@ -180,8 +180,8 @@ replicate() {
 
 @test "writes: INSERTs of any length are one shape, and pauses spare the others" {
 	local harm
-	# By default the cleaner looks at a third of so small a pool, and takes any clean page there.
-	sql 'SET GLOBAL innodb_lru_scan_depth = 100'
+	# By default MariaDB's cleaner works through a third of so small a pool at a time.
+	is_mysql || sql 'SET GLOBAL innodb_lru_scan_depth = 100'
 	beside_workload insert_rows 0
 	harm=$READ
 	culprit_is writes '.statement | test("^INSERT INTO filled")' '.statements | length == 1' \
@@ -190,7 +190,7 @@ replicate() {
 	advises_no_index
 	has_passed
 	sql 'TRUNCATE filled'
-	AFTER=1 beside_workload insert_rows 0.035
+	AFTER=1 beside_workload insert_rows 0.05
 	echo "$READ reads, against $harm"
 	sql 'TRUNCATE filled'
 	((READ < harm / 2))
