@@ -92,6 +92,32 @@ TEST(a_job_whose_reads_were_taken_for_the_usual_still_answers_for_its_victims)
 	expect_number("drops.0.victims.0.pages", 800);
 }
 
+TEST(in_a_sample_a_victim_of_long_ranges_is_no_job)
+{
+	struct stream *stream = scene_new(FLAVOR_MYSQL, 1 << 18);
+	struct table *hot = stream_table(stream, "shop.hot", 100000, 100000);
+	struct table *big = stream_table(stream, "shop.big", 2000000, (1 << 18) - 100000);
+	struct connection *app, *scanner;
+
+	stream_sample(stream, 16);
+	stream->requests_per_s = HITS;
+	stream_start(stream);
+	app = stream_connect(stream, 10, "SELECT n FROM hot WHERE id BETWEEN ? AND ?");
+	scanner = stream_connect(stream, 11, SCAN_SQL);
+	stream_pass(stream, SEC(CALM_S));
+	for (int turn = 0; turn < 500; turn++) {
+		LOAD(scanner, big, 200, MSEC(20), .ahead = true, .then = PAGE_MADE_YOUNG);
+		LOAD(scanner, big, 100, MSEC(10), .evicts = hot, .ahead = true,
+		     .then = PAGE_MADE_YOUNG);
+		LOAD(app, hot, 100, MSEC(10), .evicts = big, .per_statement = 50);
+	}
+	stream_pass(stream, SEC(CALM_S));
+	scene_end();
+	expect_number("drops.0.culprit.share", 1);
+	expect_near("drops.0.victims.0.pages", 50000,
+		    2 * report_number("drops.0.victims.0.pages_error"));
+}
+
 TEST(only_a_scan_that_picks_its_rows_is_told_to_get_an_index)
 {
 	static const char *const all_rows[][2] = {
@@ -211,7 +237,8 @@ TEST(a_million_shapes_leave_room_for_the_heavy_one)
 	expect_number("pool.statements.1.pages_read", 20000);
 }
 
-RUN_TESTS(CASE(a_job_whose_reads_were_taken_for_the_usual_still_answers_for_its_victims),
+RUN_TESTS(CASE(in_a_sample_a_victim_of_long_ranges_is_no_job),
+	  CASE(a_job_whose_reads_were_taken_for_the_usual_still_answers_for_its_victims),
 	  CASE(lists_of_any_length_fold_to_one_text),
 	  CASE(small_ranges_in_order_are_batches_dated_from_the_first),
 	  CASE(only_a_scan_that_picks_its_rows_is_told_to_get_an_index),

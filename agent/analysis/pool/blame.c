@@ -21,6 +21,8 @@
 #define RUNNING_US USEC_PER_SEC
 /* A shape that shows no pattern in four extents is the workload, and is judged afresh. */
 #define WORKLOAD_PAGES 256
+/* On a large pool it takes longer, until this many of its pages were in the sample. */
+#define WORKLOAD_SAMPLES 32
 /* Jobs that are over, and kept only for their victims, go sooner when there are this many. */
 #define JOBS_MAX (2 * SHAPES_MAX)
 /* The lead in recent pages that makes bulk jobs answer for evictions, and how far it can grow. */
@@ -148,7 +150,9 @@ static struct job *blame_job_of(struct blame *blame, struct shape *shape, u64 no
 {
 	struct job *job = shape->job;
 
-	if (job && !job->bulk && !job->drop && work_pages(&job->work) >= WORKLOAD_PAGES)
+	if (job && !job->bulk && !job->drop &&
+	    work_pages(&job->work) >=
+		    MAX(WORKLOAD_PAGES, (u64)WORKLOAD_SAMPLES * blame->mirror.one_in))
 		job_reset(job);
 	if (!job) {
 		if (map_count(&blame->jobs) >= JOBS_MAX)
@@ -186,6 +190,7 @@ static struct job *blame_reread(struct blame *blame, const struct evicted_page *
 	blame->counts.distances[MIN((int)(4 * log2(distance)), DISTANCE_BUCKETS - 1)] += weight;
 	if (pusher && pusher->bulk && !job_goes_with(pusher, reader, statement, ev->page)) {
 		job_harm(pusher, blame->names, reader->shape, ev, weight);
+		reader->suffered += weight - 1;
 		return pusher;
 	}
 	/* A job that pushes out what it has yet to come to still goes through its data once. */
@@ -252,7 +257,7 @@ static void blame_insert(struct blame *blame, const struct ev_page *ev)
 		return;
 	}
 	job_enter(job, statement, ev, pages, blame_space_kind(blame, PAGE_SPACE(ev->page)));
-	job->bulk = job_is_bulk(job, blame_large_pages(blame->pool_pages));
+	job->bulk = job_is_bulk(job, blame_large_pages(blame->pool_pages), blame->mirror.one_in);
 	blame_vote(blame, job, pages);
 }
 

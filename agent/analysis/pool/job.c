@@ -12,6 +12,8 @@
 #define NEAR_PAGES     128
 #define EVIDENCE_PAGES 64
 #define LONG_RUN_PAGES 16
+/* Only pages of the sample show a re-read, and it takes this many to tell a victim from a job. */
+#define EVIDENCE_SAMPLES 8
 /* A run may first read its way down the tree, which is this deep at most. */
 #define TREE_PAGES 4
 /* Random reads of a small table look ordered now and then, but not most of the time. */
@@ -57,7 +59,7 @@ void job_reset(struct job *job)
 		memset(job->cursors, 0, JOB_CURSORS * sizeof(*job->cursors));
 	job->first_cursor = (struct cursor){ 0 };
 	job->work = (struct work){ 0 };
-	job->connections = job->largest_run = job->last_harm_us = 0;
+	job->connections = job->suffered = job->largest_run = job->last_harm_us = 0;
 	memset(job->votes, 0, sizeof(job->votes));
 	job->bulk = false;
 }
@@ -228,7 +230,7 @@ void job_harm(struct job *job, struct names *names, const struct shape *reader,
 	job->last_harm_us = ev->h.ts_us;
 }
 
-bool job_is_bulk(const struct job *job, u64 large_pages)
+bool job_is_bulk(const struct job *job, u64 large_pages, u32 one_in)
 {
 	const struct work *work = &job->work;
 	u64 pages = work_pages(work), per_run = pages / MAX(work->runs, 1);
@@ -239,7 +241,8 @@ bool job_is_bulk(const struct job *job, u64 large_pages)
 	/* These are bulk work on a table of any size, and may come for hundreds of small ones. */
 	if (job->dump || job->verb == SQL_DDL || job->verb == SQL_CHECK)
 		return true;
-	if (pages < EVIDENCE_PAGES)
+	if (pages < MAX(EVIDENCE_PAGES, MIN((u64)EVIDENCE_SAMPLES * one_in, large_pages)) ||
+	    2 * job->suffered >= pages)
 		return false;
 	if (job->thread == THREAD_BACKGROUND)
 		return background_work(job->text) != BACKGROUND_OTHER;

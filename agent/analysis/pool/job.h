@@ -71,6 +71,7 @@ struct job {
 	bool dump, by_offset;
 	struct who who; /* of its first run, or of one that outweighed all before it */
 	struct work work;
+	u64 suffered; /* of its reads outside the sample, an estimate of those that a job caused */
 	bool bulk;
 	u64 first_us, last_us, last_harm_us;
 	double anyway_per_s; /* the workload's re-reads when it began */
@@ -101,7 +102,7 @@ void job_enter(struct job *job, const struct statement *statement, const struct 
 void job_harm(struct job *job, struct names *names, const struct shape *reader,
 	      const struct ev_page *ev, u32 pages);
 /* Whether it works through data. A run of @large_pages does so by its size alone. */
-bool job_is_bulk(const struct job *job, u64 large_pages);
+bool job_is_bulk(const struct job *job, u64 large_pages, u32 one_in);
 bool job_has_connection(const struct job *job, u64 connection_id);
 /* The connection that brought in the most; may be unknown. */
 u64 job_connection(const struct job *job);
