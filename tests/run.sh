@@ -126,8 +126,10 @@ for kind in "${KINDS[@]}"; do
 	lane "$kind" &
 done
 wait
-# Gigabytes of I/O would upset the clocks of the others. One server of each family takes a core.
+# Gigabytes of I/O would upset the clocks of the others. Two servers take too long for every
+# run, so MySQL has its turn only when this test is asked for by name.
 for KIND in mariadb-10.11 mysql-9.7; do
+	[[ $KIND == mariadb-* || $only == *large* ]] || continue
 	stage "large/$KIND/ebpf" end_to_end large ebpf &
 done
 wait

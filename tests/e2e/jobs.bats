@@ -178,7 +178,7 @@ replicate() {
 	((harm < READ / 10))
 }
 
-@test "writes: INSERTs of any length are one shape, and pauses spare the others" {
+@test "writes: INSERTs of any length are one shape, and on MariaDB pauses spare the others" {
 	local harm
 	# By default MariaDB's cleaner works through a third of so small a pool at a time.
 	is_mysql || sql 'SET GLOBAL innodb_lru_scan_depth = 100'
@@ -186,10 +186,14 @@ replicate() {
 	harm=$READ
 	culprit_is writes '.statement | test("^INSERT INTO filled")' '.statements | length == 1' \
 		'.table == "shop.filled"' ".pages_created | near($CREATED; 15)" '.way_in == "created"'
-	report_says 'pause between'
 	advises_no_index
 	has_passed
 	sql 'TRUNCATE filled'
+	if is_mysql; then
+		report_holds '.findings | map(.advice[]) | all(test("pause") | not)'
+		return
+	fi
+	report_says 'pause between'
 	AFTER=1 beside_workload insert_rows 0.05
 	echo "$READ reads, against $harm"
 	sql 'TRUNCATE filled'

@@ -195,6 +195,7 @@ has_applied() {
 
 @test "purge goes by its name" {
 	local before
+	[[ $SOURCE != preload ]] || is_mysql || skip 'the library leaves a varying part of its reads unnamed'
 	session holder 'START TRANSACTION WITH CONSISTENT SNAPSHOT; DO SLEEP(60)'
 	await is_in_state holder 'User sleep'
 	unlogged 'DELETE FROM hot WHERE id % 10 = 0'

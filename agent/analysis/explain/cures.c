@@ -117,8 +117,8 @@ static void cure_kind(struct finding *finding, const struct analysis *analysis,
 				advice,
 				"With OFFSET, each run reads the rows of all the earlier ones again. Page by key instead: WHERE id > the last one seen, ORDER BY id, LIMIT.");
 		else
-			lines_add(advice, "It will pass. If it must hurt less, let it " PACE
-					  "; or run it on a replica.");
+			lines_add(advice,
+				  "It will pass. If it must hurt less, run it on a replica.");
 		break;
 	case KIND_LOOKUPS:
 		lines_add(
@@ -126,15 +126,16 @@ static void cure_kind(struct finding *finding, const struct analysis *analysis,
 			"Each row that it finds through a key costs a page of the table. Give it a covering index, with every column that it reads.");
 		break;
 	case KIND_WRITES:
-		lines_add(
-			advice,
-			"It will pass; do nothing. If it must hurt less next time, write in small batches and " PACE
-			".");
+		lines_add(advice, "It will pass; do nothing.");
+		/* On MySQL a paced import was not seen to cost the others fewer reads. */
+		if (analysis->server.flavor == FLAVOR_MARIADB)
+			lines_add(advice,
+				  "If it must hurt less next time, write in small batches and " PACE
+				  ".");
 		break;
 	case KIND_DDL:
-		lines_add(
-			advice,
-			"It will pass; do nothing. Next time, run it when the server is quiet, or with a tool that copies the table in paced batches.");
+		lines_add(advice,
+			  "It will pass; do nothing. Next time, run it when the server is quiet.");
 		break;
 	case KIND_TEMPORARY:
 		cure_temporary(finding, analysis, drop, culprit);
@@ -166,8 +167,7 @@ static void cure_kind(struct finding *finding, const struct analysis *analysis,
 			advice,
 			job->thread == THREAD_BACKGROUND || job->verb == SQL_CHECK
 				? "It will pass; do nothing."
-				: "If it is a job, let it " PACE
-				  ". If it is the workload, record for longer to see whether the pool is too small.");
+				: "If it is a job, it will pass. If it is the workload, record for longer to see whether the pool is too small.");
 	}
 }
 
