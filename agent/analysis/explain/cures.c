@@ -96,11 +96,6 @@ static void cure_temporary(struct finding *finding, const struct analysis *analy
 	lines_add(&finding->sql, "SET SESSION tmp_table_size = %llu;", roundup(bytes, 1ULL << 20));
 }
 
-/* A pause helps because the pages in use are touched again before the job's push them to the tail.
- */
-#define PACE                                                                                       \
-	"pause between its statements, so that the others' pages are used again before they reach the tail"
-
 static void cure_kind(struct finding *finding, const struct analysis *analysis,
 		      const struct drop *drop, const struct culprit *culprit)
 {
@@ -129,9 +124,9 @@ static void cure_kind(struct finding *finding, const struct analysis *analysis,
 		lines_add(advice, "It will pass; do nothing.");
 		/* On MySQL a paced import was not seen to cost the others fewer reads. */
 		if (analysis->server.flavor == FLAVOR_MARIADB)
-			lines_add(advice,
-				  "If it must hurt less next time, write in small batches and " PACE
-				  ".");
+			lines_add(
+				advice,
+				"If it must hurt less next time, write in small batches and pause between its statements, so that the others' pages are used again before they reach the tail.");
 		break;
 	case KIND_DDL:
 		lines_add(advice,

@@ -1,7 +1,6 @@
 /* What to do about a stall. */
-#include <string.h>
-
 #include "analysis/explain/remedies.h"
+#include "util/sql.h"
 #include "util/units.h"
 
 /* A judgement: bytes that an ordinary client can hold in memory, whatever the server's size. */
@@ -54,7 +53,7 @@ void advise_stall(struct finding *finding, const struct stall *stall,
 	else if (verdict->cause == CAUSE_UNKNOWN)
 		lines_add(&finding->advice,
 			  "Watch it for longer, so that its socket can be sampled.");
-	else if (strstr(stall->text, "SQL_NO_CACHE */"))
+	else if (sql_is_dump(stall->text))
 		lines_add(
 			&finding->advice,
 			"This looks like a dump: write it to a local file, and compress or copy that afterwards.");

@@ -304,8 +304,6 @@ static void blame_time(struct blame *blame, const struct ev_read_time *ev)
 {
 	u64 waited_us = MIN(ev->waited_us, MEMORY_US);
 
-	blame->timed_reads++;
-	blame->timed_us += waited_us;
 	blame->counts.timed_reads++;
 	blame->counts.timed_us += waited_us;
 }

@@ -40,7 +40,6 @@ struct blame {
 	struct blame_counts counts;
 	u64 interval_us;      /* when it began */
 	double rereads_per_s; /* of the workload, decaying */
-	u64 timed_reads, timed_us;
 };
 
 void blame_init(struct blame *blame, struct names *names);

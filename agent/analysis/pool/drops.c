@@ -58,10 +58,11 @@ static bool drops_is_loaded(const struct drops *drops, const struct interval *in
 	       (reads >= usual + LOAD_READS_S || waiting >= LOAD_WAIT_SHARE);
 }
 
-/* Whether @reads, which no job answers for, are out of the ordinary. */
-static bool drops_is_raised(const struct drops *drops, const struct interval *interval, u64 reads,
+/* Whether the interval's reads are out of the ordinary. */
+static bool drops_is_raised(const struct drops *drops, const struct interval *interval,
 			    const struct drop_context *context)
 {
+	u64 reads = interval->observed.pages_read;
 	double seconds = (double)MAX(interval->end_us - interval->start_us, INTERVAL_US) / 1e6;
 	bool rated = hit_rate(reads, interval->requests) >= 0;
 	double miss = rated ? (double)reads / (double)interval->requests : 1;
@@ -237,7 +238,7 @@ void drops_interval(struct drops *drops, const struct interval *interval,
 	by_jobs = drops_is_by_jobs(drops, interval, blame, &earlier);
 	if (drops->open && interval->end_us - drops->open->start_us > DROP_US_MAX && !by_jobs)
 		drops_break(drops);
-	if (!by_jobs && !drops_is_raised(drops, interval, reads, context) &&
+	if (!by_jobs && !drops_is_raised(drops, interval, context) &&
 	    !drops_is_loaded(drops, interval, context)) {
 		if (drops->open) {
 			drops->open->settled = true;

@@ -270,8 +270,7 @@ static void stall_model(const struct stall *stall, u64 end_us, struct stall_verd
 	params->socket_bytes = stall->socket_bytes;
 	params->net_buffer = stall->net_buffer == UNKNOWN64 ? 0 : stall->net_buffer;
 	params->timeout_us = stall->timeout_us;
-	params->unfinished = stall->waiting ||
-			     (stall->ending != ENDED_DRAINED && stall->ending != ENDED_ONGOING);
+	params->unfinished = stall_is_stuck(stall);
 	params->last_drained = progress->taken - progress->taken_before_wait;
 	params->produce_rate = per_second(params->bytes, span_us - MIN(watched_us, span_us));
 	if (sampled_us > params->paused_us + PAUSE_US)
